@@ -1,0 +1,1 @@
+"""A simulated keypad meter. It holds its own key and never talks to the server."""

@@ -1,0 +1,1 @@
+"""Prepaid electricity vending. docs/compatibility.md lists the public names."""
