@@ -1,0 +1,1 @@
+"""Tables, migrations, the transaction and its locks."""

@@ -1,0 +1,141 @@
+"""Connections and transactions, with the same guarantees on SQLite and PostgreSQL."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import filelock
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy.dialects import postgresql, sqlite
+
+from vending.errors import BadInput, Unavailable
+
+LOCK_WAIT_SECONDS = 5
+# The driver starts no transaction of its own: `write` and `snapshot` say exactly which they want.
+# Parameters stay out of error messages because they hold token digits.
+_ENGINE_OPTIONS: dict[str, Any] = {
+    "isolation_level": "AUTOCOMMIT",
+    "hide_parameters": True,
+    "pool_size": 8,
+    "max_overflow": 32,
+    "pool_timeout": LOCK_WAIT_SECONDS,
+}
+
+
+class Database:
+    def __init__(self, location: Path | str) -> None:
+        """`location` is a SQLite file or a PostgreSQL URL."""
+        self.sqlite_file = location if isinstance(location, Path) else None
+        if isinstance(location, Path):
+            self.engine = _sqlite_engine(location)
+            self._writers: _WriterQueue | None = _WriterQueue(location)
+        else:
+            self.engine = _postgres_engine(location)
+            self._writers = None
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """Each statement sees the latest commits."""
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+            raise _unavailable(str(getattr(error, "orig", error)).partition("\n")[0]) from error
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """Every statement sees one moment, and no writer is held up."""
+        with self.read() as connection:
+            mode = "" if self.sqlite_file else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
+            connection.exec_driver_sql(f"BEGIN{mode}")
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """One transaction, durable once the block ends and undone if it raises. Never nest two."""
+        with self.writers_turn(), self.read() as connection:
+            mode = "IMMEDIATE" if self.sqlite_file else "ISOLATION LEVEL READ COMMITTED"
+            connection.exec_driver_sql(f"BEGIN {mode}")
+            yield connection
+            connection.commit()
+
+    def writers_turn(self) -> AbstractContextManager[None]:
+        return self._writers.turn() if self._writers else nullcontext()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that offers ON CONFLICT."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+class _WriterQueue:
+    """Lets one SQLite writer in at a time, across threads and processes.
+
+    Before SQLite 3.51.3, a checkpoint that overlaps another connection's write can lose commits.
+    Checkpoints run inside a commit, so holding this lock through the commit rules that out.
+    """
+
+    def __init__(self, database_file: Path) -> None:
+        self._threads = threading.Lock()
+        self._processes = filelock.FileLock(f"{database_file}-writer", thread_local=False)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        if not self._threads.acquire(timeout=LOCK_WAIT_SECONDS):
+            raise _unavailable("other writers are ahead")
+        try:
+            with self._processes.acquire(LOCK_WAIT_SECONDS, poll_interval=0.001):
+                yield
+        except filelock.Timeout:
+            raise _unavailable("another process is writing") from None
+        finally:
+            self._threads.release()
+
+
+def _sqlite_engine(file: Path) -> Engine:
+    url = URL.create("sqlite", database=str(file))
+    engine = create_engine(url, connect_args={"timeout": LOCK_WAIT_SECONDS}, **_ENGINE_OPTIONS)
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: sqlite3.Connection, _: object) -> None:
+        # With less than FULL, a power cut can take back a commit that was acknowledged.
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine
+
+
+def _postgres_engine(text: str) -> Engine:
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        url = URL.create("unreadable")
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        message = "VENDING_DATABASE_URL must look like postgresql://user@host/name, or be unset."
+        raise BadInput("bad_database_url", message)
+    url = url.set(drivername="postgresql+psycopg", query={"connect_timeout": "3", **url.query})
+    try:
+        engine = create_engine(url, **_ENGINE_OPTIONS)
+    except ImportError:
+        message = "PostgreSQL needs its driver. Run: pip install 'psycopg[binary]'"
+        raise BadInput("driver_missing", message) from None
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: Any, _: object) -> None:
+        connection.execute(f"SET lock_timeout = '{LOCK_WAIT_SECONDS}s'")
+        if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
+            connection.execute("SET synchronous_commit = on")
+        connection.commit()
+
+    return engine
+
+
+def _unavailable(cause: str) -> Unavailable:
+    message = f"The database is not available ({cause}). Repeat the same request shortly."
+    return Unavailable("database_unavailable", message)

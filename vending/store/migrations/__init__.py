@@ -1,0 +1,1 @@
+"""Alembic migrations. A released one never changes; files are named 0001_what.py."""

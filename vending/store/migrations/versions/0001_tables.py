@@ -1,0 +1,261 @@
+"""Create the tables."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+ID = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+CODE = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+
+
+def upgrade() -> None:
+    op.create_table(
+        "ledger",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("posted_at", CODE, nullable=False),
+        sa.Column("kind", CODE, nullable=False),
+        sa.Column("reference", CODE, nullable=False),
+        sa.Column("vendor_id", sa.BigInteger(), nullable=True),
+        sa.Column("account_id", sa.BigInteger(), nullable=True),
+        sa.Column("debit", CODE, nullable=False),
+        sa.Column("credit", CODE, nullable=False),
+        sa.Column("cents", sa.BigInteger(), nullable=False),
+        sa.CheckConstraint("cents > 0", name="ledger_positive_ck"),
+        sa.PrimaryKeyConstraint("id", name="ledger_pk"),
+    )
+    op.create_index("ledger_posted_at_ix", "ledger", ["posted_at"], unique=False)
+    op.create_index(
+        "ledger_vendor_id_posted_at_ix", "ledger", ["vendor_id", "posted_at"], unique=False
+    )
+    op.create_table(
+        "sale_keys",
+        sa.Column("vendor_id", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("idempotency_key", CODE, nullable=False),
+        sa.Column("sale_id", CODE, nullable=True),
+        sa.PrimaryKeyConstraint("vendor_id", "idempotency_key", name="sale_keys_pk"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "secrets",
+        sa.Column("name", CODE, nullable=False),
+        sa.Column("wrapped", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name="secrets_pk"),
+    )
+    op.create_table(
+        "signing_keys",
+        sa.Column("kid", CODE, nullable=False),
+        sa.Column("created_at", CODE, nullable=False),
+        sa.Column("retired_at", CODE, nullable=True),
+        sa.PrimaryKeyConstraint("kid", name="signing_keys_pk"),
+    )
+    op.create_table(
+        "staff_actions",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("done_at", CODE, nullable=False),
+        sa.Column("who", sa.Text(), nullable=False),
+        sa.Column("action", CODE, nullable=False),
+        sa.Column("subject", CODE, nullable=False),
+        sa.Column("why", sa.Text(), nullable=False),
+        sa.Column("details", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="staff_actions_pk"),
+    )
+    op.create_index("staff_actions_subject_ix", "staff_actions", ["subject"], unique=False)
+    op.create_table(
+        "tariffs",
+        sa.Column("code", CODE, nullable=False),
+        sa.PrimaryKeyConstraint("code", name="tariffs_pk"),
+    )
+    op.create_table(
+        "throttles",
+        sa.Column("name", CODE, nullable=False),
+        sa.Column("ends_at", CODE, nullable=False),
+        sa.Column("hits", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("name", "ends_at", name="throttles_pk"),
+    )
+    op.create_table(
+        "tokens",
+        sa.Column("meter", CODE, nullable=False),
+        sa.Column("base_date", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("tid", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("kind", CODE, nullable=False),
+        sa.Column("value", sa.BigInteger(), nullable=False),
+        sa.Column("digits", sa.Text(), nullable=False),
+        sa.Column("vending_key_id", sa.BigInteger(), nullable=False),
+        sa.Column("ti", CODE, nullable=False),
+        sa.Column("sale_id", CODE, nullable=True),
+        sa.Column("staff_action_id", sa.BigInteger(), nullable=True),
+        sa.PrimaryKeyConstraint("meter", "base_date", "tid", name="tokens_pk"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "utility",
+        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("timezone", sa.Text(), nullable=False),
+        sa.Column("settings", sa.Text(), nullable=False),
+        sa.Column("revision", CODE, nullable=False),
+        sa.Column("created_at", CODE, nullable=False),
+        sa.CheckConstraint("id = 1", name="utility_one_row_ck"),
+        sa.PrimaryKeyConstraint("id", name="utility_pk"),
+    )
+    op.create_table(
+        "vending_keys",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("sgc", CODE, nullable=False),
+        sa.Column("krn", sa.Integer(), nullable=False),
+        sa.Column("base_date", sa.Integer(), nullable=False),
+        sa.Column("ken", sa.Integer(), nullable=False),
+        sa.Column("dkga", sa.Integer(), nullable=False),
+        sa.Column("ea", sa.Integer(), nullable=False),
+        sa.Column("imported", sa.Boolean(), nullable=False),
+        sa.Column("created_at", CODE, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="vending_keys_pk"),
+        sa.UniqueConstraint("sgc", "krn", "ea", name="vending_keys_sgc_krn_ea_uq"),
+    )
+    op.create_table(
+        "vendors",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("float_cents", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("credit_limit_cents", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("commission_basis_points", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("daily_cap_cents", sa.BigInteger(), nullable=True),
+        sa.Column("sold_on", CODE, nullable=False),
+        sa.Column("sold_cents", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("suspended_reason", sa.Text(), nullable=True),
+        sa.Column("created_at", CODE, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="vendors_pk"),
+        sa.UniqueConstraint("name", name="vendors_name_uq"),
+    )
+    op.create_table(
+        "accounts",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("tariff_code", CODE, nullable=False),
+        sa.Column("name", sa.Text(), server_default="", nullable=False),
+        sa.Column("address", sa.Text(), server_default="", nullable=False),
+        sa.Column("registered_on", CODE, nullable=False),
+        sa.Column("indigent_from", CODE, nullable=True),
+        sa.Column("indigent_until", CODE, nullable=True),
+        sa.Column("opening_average_tenths", sa.BigInteger(), nullable=True),
+        sa.Column("arrears_cents", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("arrears_share_basis_points", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("dues", sa.Text(), server_default="[]", nullable=False),
+        sa.Column("charged_through", CODE, nullable=False),
+        sa.Column("lookup_code_revision", sa.Integer(), server_default="0", nullable=False),
+        sa.CheckConstraint("arrears_cents >= 0", name="accounts_arrears_ck"),
+        sa.ForeignKeyConstraint(["tariff_code"], ["tariffs.code"], name="accounts_tariff_code_fk"),
+        sa.PrimaryKeyConstraint("id", name="accounts_pk"),
+    )
+    op.create_table(
+        "api_keys",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("vendor_id", ID, nullable=False),
+        sa.Column("key_hash", CODE, nullable=False),
+        sa.Column("created_at", CODE, nullable=False),
+        sa.Column("expires_at", CODE, nullable=True),
+        sa.Column("revoked_at", CODE, nullable=True),
+        sa.ForeignKeyConstraint(["vendor_id"], ["vendors.id"], name="api_keys_vendor_id_fk"),
+        sa.PrimaryKeyConstraint("id", name="api_keys_pk"),
+        sa.UniqueConstraint("key_hash", name="api_keys_key_hash_uq"),
+    )
+    op.create_index("api_keys_vendor_id_ix", "api_keys", ["vendor_id"], unique=False)
+    op.create_table(
+        "staff",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("username", CODE, nullable=False),
+        sa.Column("role", CODE, nullable=False),
+        sa.Column("vendor_id", ID, nullable=True),
+        sa.Column("password_hash", sa.Text(), nullable=False),
+        sa.Column("created_at", CODE, nullable=False),
+        sa.Column("disabled_at", CODE, nullable=True),
+        sa.ForeignKeyConstraint(["vendor_id"], ["vendors.id"], name="staff_vendor_id_fk"),
+        sa.PrimaryKeyConstraint("id", name="staff_pk"),
+        sa.UniqueConstraint("username", name="staff_username_uq"),
+    )
+    op.create_table(
+        "tariff_versions",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("code", CODE, nullable=False),
+        sa.Column("document", sa.Text(), nullable=False),
+        sa.Column("added_at", CODE, nullable=False),
+        sa.ForeignKeyConstraint(["code"], ["tariffs.code"], name="tariff_versions_code_fk"),
+        sa.PrimaryKeyConstraint("id", name="tariff_versions_pk"),
+    )
+    op.create_table(
+        "meters",
+        sa.Column("number", CODE, nullable=False),
+        sa.Column("account_id", ID, nullable=False),
+        sa.Column("vending_key_id", ID, nullable=False),
+        sa.Column("ti", CODE, nullable=False),
+        sa.Column("installed_at", CODE, nullable=False),
+        sa.Column("removed_at", CODE, nullable=True),
+        sa.Column("blocked_reason", sa.Text(), nullable=True),
+        sa.Column("key_change_digits", sa.Text(), nullable=True),
+        sa.Column("key_change_until", CODE, nullable=True),
+        sa.ForeignKeyConstraint(["account_id"], ["accounts.id"], name="meters_account_id_fk"),
+        sa.ForeignKeyConstraint(
+            ["vending_key_id"], ["vending_keys.id"], name="meters_vending_key_id_fk"
+        ),
+        sa.PrimaryKeyConstraint("number", name="meters_pk"),
+    )
+    op.create_index("meters_account_id_ix", "meters", ["account_id"], unique=False)
+    op.create_index(
+        "meters_one_per_account_uq",
+        "meters",
+        ["account_id"],
+        unique=True,
+        sqlite_where=sa.text("removed_at IS NULL"),
+        postgresql_where=sa.text("removed_at IS NULL"),
+    )
+    op.create_table(
+        "months",
+        sa.Column("account_id", ID, nullable=False),
+        sa.Column("month", CODE, nullable=False),
+        sa.Column("position_kwh", sa.Text(), nullable=False),
+        sa.Column("counted_tenths", sa.BigInteger(), nullable=False),
+        sa.Column("bought_tenths", sa.BigInteger(), nullable=False),
+        sa.Column("free_tenths", sa.BigInteger(), nullable=False),
+        sa.Column("opening_counted_tenths", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("opening_bought_tenths", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("opening_free_tenths", sa.BigInteger(), server_default="0", nullable=False),
+        sa.ForeignKeyConstraint(["account_id"], ["accounts.id"], name="months_account_id_fk"),
+        sa.PrimaryKeyConstraint("account_id", "month", name="months_pk"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "sales",
+        sa.Column("id", CODE, nullable=False),
+        sa.Column("account_id", ID, nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("meter", CODE, nullable=False),
+        sa.Column("vendor_id", sa.BigInteger(), nullable=False),
+        sa.Column("idempotency_key", CODE, nullable=False),
+        sa.Column("sold_at", CODE, nullable=False),
+        sa.Column("month", CODE, nullable=False),
+        sa.Column("tariff_version_id", sa.BigInteger(), nullable=False),
+        sa.Column("cents", sa.BigInteger(), nullable=False),
+        sa.Column("vat_cents", sa.BigInteger(), nullable=False),
+        sa.Column("commission_cents", sa.BigInteger(), nullable=False),
+        sa.Column("tenths", sa.BigInteger(), nullable=False),
+        sa.Column("free_tenths", sa.BigInteger(), nullable=False),
+        sa.Column("from_kwh", sa.Text(), nullable=False),
+        sa.Column("position_kwh", sa.Text(), nullable=False),
+        sa.Column("counted_tenths", sa.BigInteger(), nullable=False),
+        sa.Column("slip", sa.Text(), nullable=False),
+        sa.Column("voucher", sa.Text(), nullable=False),
+        sa.Column("seal", sa.Text(), nullable=False),
+        sa.Column("voided_at", CODE, nullable=True),
+        sa.ForeignKeyConstraint(["account_id"], ["accounts.id"], name="sales_account_id_fk"),
+        sa.PrimaryKeyConstraint("id", name="sales_pk"),
+        sa.UniqueConstraint("account_id", "number", name="sales_account_id_number_uq"),
+    )
+    op.create_index(
+        "sales_one_free_grant_uq",
+        "sales",
+        ["account_id", "month"],
+        unique=True,
+        sqlite_where=sa.text("free_tenths > 0"),
+        postgresql_where=sa.text("free_tenths > 0"),
+    )
+    op.create_index("sales_sold_at_ix", "sales", ["sold_at"], unique=False)
+    op.create_index("sales_vendor_id_sold_at_ix", "sales", ["vendor_id", "sold_at"], unique=False)

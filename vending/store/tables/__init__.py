@@ -1,0 +1,37 @@
+"""Every table. A change here needs a migration; a test compares the two."""
+
+from vending.store.tables.accounts import accounts, meters, months
+from vending.store.tables.ledger import ledger
+from vending.store.tables.sales import sale_keys, sales, tokens
+from vending.store.tables.staff import staff, staff_actions
+from vending.store.tables.utility import (
+    secrets,
+    signing_keys,
+    tariff_versions,
+    tariffs,
+    throttles,
+    utility,
+    vending_keys,
+)
+from vending.store.tables.vendors import api_keys, vendors
+
+__all__ = [
+    "accounts",
+    "api_keys",
+    "ledger",
+    "meters",
+    "months",
+    "sale_keys",
+    "sales",
+    "secrets",
+    "signing_keys",
+    "staff",
+    "staff_actions",
+    "tariff_versions",
+    "tariffs",
+    "throttles",
+    "tokens",
+    "utility",
+    "vending_keys",
+    "vendors",
+]
