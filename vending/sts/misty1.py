@@ -7,7 +7,7 @@ from vending.sts.misty1_boxes import S7, S9
 
 class Misty1:
     def __init__(self, key: bytes) -> None:
-        k = struct.unpack(">8H", key) * 3  # repeated, so that no index needs a modulo
+        k: tuple[int, ...] = struct.unpack(">8H", key) * 3  # so that no index needs a modulo
         self._k = k
         self._q = [_fi(k[i], k[i + 1]) for i in range(8)] * 3
 

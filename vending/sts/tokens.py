@@ -94,7 +94,9 @@ def make_token(token: Token, cipher: Cipher) -> str:
 def make_display(display: Display) -> str:
     width = CONTROL_BITS[display.meter_digits]
     subclass = 0 if display.meter_digits == 11 else 1
-    return pack(DISPLAY_CLASS, _join((subclass, 4), (display.control, width), (0, 44 - width)), None)
+    return pack(
+        DISPLAY_CLASS, _join((subclass, 4), (display.control, width), (0, 44 - width)), None
+    )
 
 
 def make_key_change(change: KeyChange, old_cipher: Cipher) -> list[str]:

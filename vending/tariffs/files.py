@@ -1,4 +1,4 @@
-"""Reading tariff files: TOML, or JSON of the same shape."""
+"""Tariff files: TOML, or JSON of the same shape."""
 
 import json
 import tomllib
@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import tomli_w
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -52,6 +53,12 @@ def tariff_from(document: object) -> Tariff:
         # A list whose only item is faulty is also reported as too short, which misleads.
         causes = [fault for fault in faults if fault["type"] != "too_short"] or faults
         raise _bad("; ".join(map(_explain, causes[:10]))) from None
+
+
+def tariff_toml(tariff: Tariff) -> str:
+    """A file that reads back as the same tariff."""
+    document = tariff.model_dump(mode="json", exclude_none=True)
+    return tomli_w.dumps({key: value for key, value in document.items() if value != []})
 
 
 def _parse(text: str) -> dict[str, Any]:

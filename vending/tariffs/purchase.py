@@ -207,7 +207,9 @@ def _next_price(prices: PriceList, position_kwh: Fraction) -> NextPrice | None:
 def _least_that_buys_cents(prices: PriceList, standing: Standing) -> int:
     owing_nothing = replace(standing, dues=(), arrears_cents=0)
     enough_cents = payment_for(prices, owing_nothing, 1)
-    energy_cents = _least(enough_cents, lambda cents: _price(prices, owing_nothing, cents).tenths > 0)
+    energy_cents = _least(
+        enough_cents, lambda cents: _price(prices, owing_nothing, cents).tenths > 0
+    )
     return _payment_leaving(standing, energy_cents)
 
 

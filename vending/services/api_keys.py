@@ -1,0 +1,50 @@
+"""Vendors' API keys. Only a hash is stored; with 256 random bits it needs no salt or stretching."""
+
+import hashlib
+import secrets
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, select
+
+from vending.errors import NotSignedIn
+from vending.services.utility import Utility
+from vending.store.tables import api_keys, vendors
+
+
+class Vendor(NamedTuple):
+    id: int
+    name: str
+    commission_basis_points: int
+
+
+VENDOR_COLUMNS = [vendors.c[name] for name in Vendor._fields]
+_BY_KEY = (
+    select(api_keys.c.expires_at, *VENDOR_COLUMNS)
+    .join_from(api_keys, vendors)
+    .where(api_keys.c.key_hash == bindparam("key_hash"), api_keys.c.revoked_at.is_(None))
+)
+
+
+def issue_api_key(connection: Connection, vendor_id: int, now: datetime) -> str:
+    api_key = f"vk_{secrets.token_urlsafe(32)}"
+    row = {"vendor_id": vendor_id, "key_hash": _hash(api_key), "created_at": now}
+    connection.execute(api_keys.insert(), row)
+    return api_key
+
+
+def authenticate(utility: Utility, api_key: str) -> Vendor:
+    """A suspended vendor still signs in: it may fetch its past sales."""
+    with utility.db.read() as connection:
+        row = connection.execute(_BY_KEY, {"key_hash": _hash(api_key)}).first()
+    if row is None:
+        message = "The API key is wrong or was revoked. Ask the utility for a new one."
+        raise NotSignedIn("bad_api_key", message)
+    if row[0] and row[0] <= utility.now():
+        message = "The API key has expired. Use the one that replaced it."
+        raise NotSignedIn("api_key_expired", message)
+    return Vendor._make(row[1:])
+
+
+def _hash(api_key: str) -> str:
+    return hashlib.sha256(api_key.encode(errors="replace")).hexdigest()
