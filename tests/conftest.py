@@ -1,0 +1,119 @@
+import os
+import shutil
+import uuid
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from tests.support.services import Postgres, missing, running
+from tests.support.town import Clock, Town
+from vending.cli import main
+from vending.services import staff
+from vending.services.home import Home
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def clean_environment(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.startswith("VENDING_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("VENDING_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(staff, "HASH_METHOD", "scrypt:16:1:1")  # the real cost adds up
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    cluster = Postgres()
+    try:
+        cluster.create()
+        cluster.start("fsync=off", "max_connections=200")
+        yield cluster
+    finally:
+        cluster.remove()
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    """An empty database."""
+    name = f"test_{uuid.uuid4().hex}"
+    postgres.sql(f"CREATE DATABASE {name}")
+    yield postgres.url(name)
+    postgres.sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def home(request, tmp_path):
+    url = request.getfixturevalue("postgres_url") if request.param == "postgres" else None
+    return Home(tmp_path / "home", url)
+
+
+@pytest.fixture
+def town(home):
+    """On each database in turn, at 10:00 local time on 2027-03-10."""
+    town = Town(home, Clock())
+    with town.utility:
+        yield town
+
+
+@pytest.fixture
+def sqlite_town(tmp_path):
+    """The same on SQLite alone, for tests in which the database plays no part."""
+    town = Town(Home(tmp_path / "home"), Clock())
+    with town.utility:
+        yield town
+
+
+@pytest.fixture
+def live_town(tmp_path):
+    """On SQLite and the real clock, for use with `vending` and `server`."""
+    town = Town(Home(tmp_path / "home"), Clock(None))
+    with town.utility:
+        yield town
+
+
+@pytest.fixture
+def server(live_town, tmp_path):
+    with running(live_town.environment, tmp_path / "server.log") as server:
+        yield server
+
+
+@pytest.fixture
+def vending():
+    """Runs a command in this process. It must succeed, or be refused cleanly with `ok=False`."""
+
+    def run(*arguments, ok=True, **options):
+        result = CliRunner().invoke(
+            main, list(map(str, arguments)), catch_exceptions=False, **options
+        )
+        assert (result.exit_code == 0) == ok, result.output
+        return result.stdout if ok else result.stderr
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    executable = next(filter(None, map(shutil.which, names)), None) or missing("Chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    context = browser.new_context()
+    yield context.new_page()
+    context.close()

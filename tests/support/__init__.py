@@ -1,0 +1,1 @@
+"""What tests share: a town to sell in, and real servers."""

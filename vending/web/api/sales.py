@@ -1,0 +1,79 @@
+"""Selling, and finding a sale again."""
+
+from typing import Annotated
+
+from flask import request
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
+
+from vending.reading import read_cents
+from vending.services import sales, selling
+from vending.services.api_keys import Vendor
+from vending.services.documents import SaleDocument, sale_document
+from vending.web.api.requests import current_vendor, text_body
+from vending.web.api.routes import Routes
+from vending.web.context import utility
+
+routes = Routes()
+_SELLING = {
+    "status": 201,
+    "headers": {"Idempotency-Key": "Made by the till for each sale, and sent again on a retry"},
+    "required": ("Idempotency-Key",),
+}
+
+
+@with_config(ConfigDict(extra="forbid"))
+class ClaimRequest(TypedDict):
+    meter: Annotated[str, Field(examples=["04123456784"])]
+
+
+@with_config(ConfigDict(extra="forbid"))
+class SaleRequest(ClaimRequest):
+    amount: Annotated[str, Field(examples=["900.00", "R 1 121,50"])]
+
+
+@routes.add(
+    "POST", "/v1/sales", "vendor", body=SaleRequest, refusals=(402, 403, 404, 409), **_SELLING
+)
+def create_sale() -> SaleDocument:
+    """Sell electricity.
+
+    Repeating a key with the same meter and amount returns the same sale, at any later time.
+    """
+    vendor, body = current_vendor(), text_body(SaleRequest)
+    return _sell(vendor, body["meter"], read_cents(body["amount"]))
+
+
+@routes.add(
+    "POST", "/v1/free-claims", "vendor", body=ClaimRequest, refusals=(403, 404, 409), **_SELLING
+)
+def claim_free_units() -> SaleDocument:
+    """Issue this month's free units without a purchase."""
+    vendor, body = current_vendor(), text_body(ClaimRequest)
+    return _sell(vendor, body["meter"], 0)
+
+
+@routes.add("GET", "/v1/sales/<id>", "vendor", refusals=(404,))
+def get_sale(id: str) -> SaleDocument:
+    """Fetch one of your sales by its id or receipt number."""
+    return sale_document(sales.vendors_sale(utility(), current_vendor().id, id))
+
+
+@routes.add(
+    "GET",
+    "/v1/sales",
+    "vendor",
+    query={"idempotency_key": "The key that the sale was sent with"},
+    required=("idempotency_key",),
+    refusals=(404, 409),
+)
+def get_outcome() -> SaleDocument:
+    """Learn what became of a request, without selling."""
+    key = request.args.get("idempotency_key", "")
+    return sale_document(sales.outcome_of(utility(), current_vendor().id, key))
+
+
+def _sell(vendor: Vendor, meter: str, cents: int) -> SaleDocument:
+    key = request.headers.get("Idempotency-Key", "")
+    sale, _ = selling.sell(utility(), vendor, key, meter, cents)
+    return sale_document(sale)

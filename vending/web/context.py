@@ -1,0 +1,47 @@
+"""What both Flask applications carry, and how their routes reach it."""
+
+import logging
+import traceback
+from typing import cast
+
+from flask import Flask, current_app, request
+
+from vending import errors
+from vending.services.throttle import LookupThrottle
+from vending.services.utility import Utility
+
+log = logging.getLogger("vending")
+_STATUS = {
+    errors.NotSignedIn: 401,
+    errors.NoFunds: 402,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.BadInput: 422,
+    errors.TooOften: 429,
+    errors.Unavailable: 503,
+}
+
+
+class VendingFlask(Flask):
+    utility: Utility
+    lookup_throttle: LookupThrottle
+
+
+def utility() -> Utility:
+    return cast(VendingFlask, current_app).utility
+
+
+def count_lookup() -> None:
+    """Call before answering the public about a meter."""
+    cast(VendingFlask, current_app).lookup_throttle.count(request.remote_addr or "")
+
+
+def status_of(refusal: errors.Refusal) -> int:
+    return next(status for kind, status in _STATUS.items() if isinstance(refusal, kind))
+
+
+def log_crash(error: BaseException) -> None:
+    """Log where it happened but not its message, which may quote a row with token digits."""
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    log.error("%s in %s\n%s", type(error).__name__, request.endpoint, frames)
