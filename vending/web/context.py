@@ -1,8 +1,10 @@
 """What both Flask applications carry, and how their routes reach it."""
 
+import importlib
 import logging
+import pkgutil
 import traceback
-from typing import cast
+from typing import Any, cast
 
 from flask import Flask, current_app, request
 
@@ -26,6 +28,13 @@ _STATUS = {
 class VendingFlask(Flask):
     utility: Utility
     lookup_throttle: LookupThrottle
+
+
+def declared_in(package: str, name: str) -> list[Any]:
+    """The object called `name` in each of a package's modules that has one."""
+    found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
+    modules = [importlib.import_module(each.name) for each in found if not each.ispkg]
+    return [getattr(module, name) for module in modules if hasattr(module, name)]
 
 
 def utility() -> Utility:

@@ -2,13 +2,13 @@
 
 from vending.services.throttle import LookupThrottle
 from vending.services.utility import Utility
-from vending.web.api import problems, quotes, sales, service
+from vending.web.api import problems, service
 from vending.web.api.routes import Routes
-from vending.web.context import VendingFlask
+from vending.web.context import VendingFlask, declared_in
 
 API_PREFIXES = ("/v1/", "/healthz", "/openapi.json", "/.well-known/")
 LARGEST_BODY_BYTES = 16_384
-ROUTES: list[Routes] = [sales.routes, quotes.routes, service.routes]
+ROUTES: list[Routes] = declared_in("vending.web.api", "routes")
 
 
 def create_api(utility: Utility, throttle: LookupThrottle) -> VendingFlask:
