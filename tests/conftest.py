@@ -27,7 +27,7 @@ def clean_environment(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("VENDING_")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("VENDING_HOME", str(tmp_path / "home"))
-    monkeypatch.setattr(staff, "HASH_METHOD", "scrypt:16:1:1")  # the real cost adds up
+    monkeypatch.setattr(staff, "HASH_METHOD", "pbkdf2:sha256:1")  # the real cost adds up
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,8 @@ import importlib
 import logging
 import pkgutil
 import traceback
+from contextlib import suppress
+from ipaddress import ip_network
 from typing import Any, cast
 
 from flask import Flask, current_app, request
@@ -41,9 +43,18 @@ def utility() -> Utility:
     return cast(VendingFlask, current_app).utility
 
 
+def client_address() -> str:
+    """Whom a rate limit counts. An IPv6 subscriber has a whole /64 to pick addresses from."""
+    address = request.remote_addr or ""
+    if ":" in address and "." not in address:
+        with suppress(ValueError):
+            return str(ip_network((address, 64), strict=False))
+    return address[:64]
+
+
 def count_lookup() -> None:
     """Call before answering the public about a meter."""
-    cast(VendingFlask, current_app).lookup_throttle.count(request.remote_addr or "")
+    cast(VendingFlask, current_app).lookup_throttle.count(client_address())
 
 
 def status_of(refusal: errors.Refusal) -> int:

@@ -18,6 +18,7 @@ _SECURITY: dict[str, list[Json]] = {
     "anyone": [],
     "vendor": [{"vendor": []}],
     "anyone or vendor": [{}, {"vendor": []}],
+    "staff": [{"staff": []}],
 }
 
 
@@ -43,7 +44,10 @@ def describe(all_routes: Sequence[Routes]) -> Json:
         "paths": paths,
         "components": {
             "schemas": shared["$defs"],
-            "securitySchemes": {"vendor": {"type": "http", "scheme": "bearer"}},
+            "securitySchemes": {
+                "vendor": {"type": "http", "scheme": "bearer"},
+                "staff": {"type": "http", "scheme": "basic"},
+            },
         },
     }
 
@@ -68,6 +72,7 @@ def _operation(route: Route, schemas: dict[Any, Json]) -> Json:
     ]
     refusals = {*route.refusals, 503}
     refusals |= {401} if route.caller != "anyone" else set()
+    refusals |= {403, 429} if route.caller == "staff" else set()
     refusals |= {422} if parameters else set()
     refusals |= {413, 422} if route.body else set()
     replies = {route.status: {"application/json": {"schema": schemas[_reply_of(route)]}}}

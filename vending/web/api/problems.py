@@ -12,7 +12,7 @@ from vending.web.context import log, log_crash, status_of
 
 _REPEAT = "Repeat the request shortly, with the same Idempotency-Key if it had one."
 _EXTRA_HEADERS = {
-    401: {"WWW-Authenticate": "Bearer"},
+    401: {"WWW-Authenticate": 'Bearer realm="vendor", Basic realm="staff"'},
     429: {"Retry-After": "60"},
     503: {"Retry-After": "1"},
 }

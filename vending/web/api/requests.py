@@ -7,8 +7,10 @@ from flask import request
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from vending.errors import BadInput, NotSignedIn, quoted
+from vending.services.actors import Actor
 from vending.services.api_keys import Vendor, authenticate
-from vending.web.context import utility
+from vending.services.staff import sign_in
+from vending.web.context import client_address, utility
 
 Body = TypeVar("Body")
 
@@ -19,6 +21,15 @@ def current_vendor() -> Vendor:
         message = "Send the vendor's key in the header Authorization: Bearer API_KEY."
         raise NotSignedIn("missing_credentials", message)
     return authenticate(utility(), api_key.strip())
+
+
+def current_staff() -> Actor:
+    """A billing system signs in as a staff account of its own, with HTTP Basic."""
+    given = request.authorization
+    if given is None or given.type != "basic":
+        message = "Send a staff account's user name and password with HTTP Basic authentication."
+        raise NotSignedIn("missing_staff_credentials", message)
+    return sign_in(utility(), given.username or "", given.password or "", client_address())
 
 
 def json_object() -> dict[str, Any]:

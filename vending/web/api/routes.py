@@ -8,7 +8,7 @@ from flask import Flask, Response
 from pydantic_core import to_json
 
 View = TypeVar("View", bound=Callable[..., Any])
-Caller = Literal["anyone", "vendor", "anyone or vendor"]
+Caller = Literal["anyone", "vendor", "anyone or vendor", "staff"]
 
 
 @dataclass(frozen=True)

@@ -259,3 +259,12 @@ def upgrade() -> None:
     )
     op.create_index("sales_sold_at_ix", "sales", ["sold_at"], unique=False)
     op.create_index("sales_vendor_id_sold_at_ix", "sales", ["vendor_id", "sold_at"], unique=False)
+    op.create_table(
+        "sign_ins",
+        sa.Column("token_hash", CODE, nullable=False),
+        sa.Column("staff_id", ID, nullable=False),
+        sa.Column("password_mark", CODE, nullable=False),
+        sa.Column("expires_at", CODE, nullable=False),
+        sa.ForeignKeyConstraint(["staff_id"], ["staff.id"], name="sign_ins_staff_id_fk"),
+        sa.PrimaryKeyConstraint("token_hash", name="sign_ins_pk"),
+    )

@@ -1,0 +1,37 @@
+"""Using the pages, with a test client or a browser."""
+
+import re
+
+from tests.support.town import PASSWORD
+
+
+class Visitor:
+    """A test client that keeps its cookie and sends the CSRF token, as a browser would."""
+
+    def __init__(self, client, username=None):
+        self.client = client
+        if username:
+            reply = self.post("/sign-in", username=username, password=PASSWORD, follow=False)
+            assert reply.status_code == 303, reply.text
+
+    def get(self, path, follow=True):
+        return self.client.get(path, follow_redirects=follow, buffered=True)
+
+    def post(self, path, follow=True, **fields):
+        token = re.search(r'name="csrf_token" value="([^"]+)"', self.get("/sign-in").text)[1]
+        data = {"csrf_token": token, **fields}
+        return self.client.post(path, data=data, follow_redirects=follow, buffered=True)
+
+
+def visitor(town, role, username=None):
+    """A new user in that role, signed in. Their name is the role's unless one is given."""
+    town.add_staff(username or role, role)
+    return Visitor(town.client(), username or role)
+
+
+def sign_in(page, server, username):
+    page.goto(f"{server.url}/sign-in")
+    page.get_by_label("User name").fill(username)
+    page.get_by_label("Password").fill(PASSWORD)
+    page.get_by_role("button", name="Sign in").click()
+    page.wait_for_url(re.compile("/office|/kiosk"))
