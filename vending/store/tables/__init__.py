@@ -3,6 +3,7 @@
 from vending.store.tables.accounts import accounts, meters, months
 from vending.store.tables.ledger import ledger
 from vending.store.tables.sales import sale_keys, sales, tokens
+from vending.store.tables.sign_ins import sign_ins
 from vending.store.tables.staff import staff, staff_actions
 from vending.store.tables.utility import (
     secrets,
@@ -24,6 +25,7 @@ __all__ = [
     "sale_keys",
     "sales",
     "secrets",
+    "sign_ins",
     "signing_keys",
     "staff",
     "staff_actions",
