@@ -8,11 +8,13 @@ from jinja2 import StrictUndefined
 
 from vending.amounts import money_label, percent_text
 from vending.services.catalogue import Catalogue
+from vending.services.slips import slip_lines
 from vending.sts.digits import grouped
 from vending.web.context import VendingFlask, utility
 from vending.web.pages import forms
 from vending.web.pages.access import may_open
 from vending.web.pages.menu import office_menu
+from vending.web.pages.voucher_code import qr_code
 
 
 def catalogue() -> Catalogue:
@@ -43,6 +45,8 @@ def set_up_templates(app: VendingFlask) -> None:
         open_form=forms.open_form,
         field_state=forms.field_state,
         url_with=forms.url_with,
+        qr_code=qr_code,
+        slip_lines=lambda sale, is_copy: slip_lines(utility(), sale, is_copy=is_copy),
     )
 
 
