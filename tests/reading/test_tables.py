@@ -83,6 +83,12 @@ def test_a_comma_in_a_table_of_one_column_is_a_decimal_comma():
     assert read("kWh\n12,5\n")[1] == [(2, ["12,5"])]
 
 
+def test_without_known_headings_the_first_full_row_is_the_header():
+    with open_table(io.BytesIO(b"Loads, 2027\nHour;A;B\n1;0,5;2,5\n"), ()) as table:
+        assert (table.headings, table.separator) == (["hour", "a", "b"], ";")
+        assert list(table.rows) == [(3, ["1", "0,5", "2,5"])]
+
+
 def test_a_code_page_is_never_guessed():
     assert "Line 2 is not UTF-8" in refusal(CLEAN.encode("cp1252"))
     assert read(CLEAN.encode("cp1252"), encoding="windows-1252") == read(CLEAN)

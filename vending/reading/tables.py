@@ -41,6 +41,7 @@ class Table:
     header_line: int
     line_count: int | None  # a workbook may not say
     rows: Iterator[Row]
+    separator: str = ""  # none in a workbook, or between the cells of a single column
 
     def column(self, *names: str) -> int | None:
         """Where the column that goes by one of these names is, if the table has it."""
@@ -73,8 +74,8 @@ def open_table(
 ) -> Iterator[Table]:
     """The table under the row that has most of the `known_headings`. Titles above it are skipped.
 
-    `encoding` is the code page to use if the file is not Unicode. A row that cannot be split into
-    the table's columns goes to `on_bad_row`.
+    Where no headings are known, it is the first of the fullest rows. `encoding` is the code page
+    to use if the file is not Unicode. A row that does not fit the columns goes to `on_bad_row`.
     """
     with ExitStack() as stack:
         file = stack.enter_context(_opened(source)) if isinstance(source, Path) else source
@@ -151,7 +152,7 @@ def _text_table(
         header, separator = _text_header(list(islice(text, HEADER_WITHIN_LINES)), known)
         text.seek(0)
         rows = _text_rows(islice(text, header.line, None), separator, header, on_bad)
-        yield Table(header.headings, header.line, line_count, rows)
+        yield Table(header.headings, header.line, line_count, rows, separator)
     finally:
         text.detach()  # the file is the caller's to close
 
@@ -202,7 +203,7 @@ def _text_header(lines: list[str], known: Collection[str]) -> tuple[_Header, str
     if not header.matches:
         raise _no_header(known)
     stands_alone = separator not in lines[header.line - 1]
-    return header, _NO_SEPARATOR if stands_alone else separator
+    return header, "" if stands_alone else separator
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
@@ -218,24 +219,24 @@ def _header_in(rows: Iterable[Row], known: Collection[str]) -> _Header:
         headings = [heading_of(cell) for cell in cells]
         while headings and not cells[len(headings) - 1].strip():
             headings.pop()
-        if (matches := len(set(headings).intersection(known))) > best.matches:
+        matches = len(set(headings).intersection(known)) if known else sum(map(bool, headings))
+        if matches > best.matches:
             best = _Header(matches, line, headings)
     return best
 
 
 def _no_header(known: Collection[str]) -> BadInput:
-    message = (
-        f"None of the first {HEADER_WITHIN_LINES} lines names the columns. "
-        f"Add a row of headings, such as: {', '.join(islice(known, 4))}."
-    )
-    return BadInput("no_header", message, "file")
+    such = f", such as: {', '.join(islice(known, 4))}" if known else ""
+    message = f"None of the first {HEADER_WITHIN_LINES} lines names the columns. "
+    return BadInput("no_header", f"{message}Add a row of headings{such}.", "file")
 
 
 def _text_rows(
     lines: Iterable[str], separator: str, header: _Header, on_bad: OnBadRow
 ) -> Iterator[Row]:
     # Strict, or a quotation mark that is never closed would swallow the rows after it.
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    delimiter = separator or _NO_SEPARATOR
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     width, line = len(header.headings), header.line + 1
     first_line = line
     while True:

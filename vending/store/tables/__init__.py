@@ -1,6 +1,6 @@
 """Every table. A change here needs a migration; a test compares the two."""
 
-from vending.store.tables.accounts import accounts, meters, months
+from vending.store.tables.accounts import accounts, arrears_references, meters, months
 from vending.store.tables.ledger import ledger
 from vending.store.tables.sales import sale_keys, sales, tokens
 from vending.store.tables.sign_ins import sign_ins
@@ -19,6 +19,7 @@ from vending.store.tables.vendors import api_keys, vendors
 __all__ = [
     "accounts",
     "api_keys",
+    "arrears_references",
     "ledger",
     "meters",
     "months",

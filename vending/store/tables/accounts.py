@@ -22,7 +22,20 @@ accounts = Table(
     Column("dues", Text, nullable=False, server_default="[]"),  # JSON, as on charged_through
     Column("charged_through", Day, nullable=False),
     Column("lookup_code_revision", Integer, nullable=False, server_default="0"),
+    # The name and address without capitals or accents, which SQLite cannot fold by itself.
+    Column("search_text", Text, nullable=False, server_default=""),
+    Column("import_digest", BigInteger),  # of the row that it came from, to know that row again
     CheckConstraint("arrears_cents >= 0", name="arrears"),
+)
+
+# The references that changes to arrears came with, so that each counts once.
+arrears_references = Table(
+    "arrears_references",
+    metadata,
+    Column("account_id", ForeignKey("accounts.id"), primary_key=True),
+    Column("reference", Code, primary_key=True),
+    Column("request", Text, nullable=False),  # JSON
+    sqlite_with_rowid=False,
 )
 
 meters = Table(

@@ -142,6 +142,8 @@ def upgrade() -> None:
         sa.Column("dues", sa.Text(), server_default="[]", nullable=False),
         sa.Column("charged_through", CODE, nullable=False),
         sa.Column("lookup_code_revision", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("search_text", sa.Text(), server_default="", nullable=False),
+        sa.Column("import_digest", sa.BigInteger(), nullable=True),
         sa.CheckConstraint("arrears_cents >= 0", name="accounts_arrears_ck"),
         sa.ForeignKeyConstraint(["tariff_code"], ["tariffs.code"], name="accounts_tariff_code_fk"),
         sa.PrimaryKeyConstraint("id", name="accounts_pk"),
@@ -180,6 +182,17 @@ def upgrade() -> None:
         sa.Column("added_at", CODE, nullable=False),
         sa.ForeignKeyConstraint(["code"], ["tariffs.code"], name="tariff_versions_code_fk"),
         sa.PrimaryKeyConstraint("id", name="tariff_versions_pk"),
+    )
+    op.create_table(
+        "arrears_references",
+        sa.Column("account_id", ID, nullable=False),
+        sa.Column("reference", CODE, nullable=False),
+        sa.Column("request", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["account_id"], ["accounts.id"], name="arrears_references_account_id_fk"
+        ),
+        sa.PrimaryKeyConstraint("account_id", "reference", name="arrears_references_pk"),
+        sqlite_with_rowid=False,
     )
     op.create_table(
         "meters",
