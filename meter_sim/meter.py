@@ -4,7 +4,13 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import NamedTuple
 
-from meter_sim.state import JOULES_PER_TENTH, MOST_CREDIT_JOULES, TID_MEMORY, MeterState
+from meter_sim.state import (
+    BEFORE_ANY_TID,
+    JOULES_PER_TENTH,
+    MOST_CREDIT_JOULES,
+    TID_MEMORY,
+    MeterState,
+)
 from vending.amounts import fixed_text, kwh_text
 from vending.errors import BadInput
 from vending.sts.digits import read_digits
@@ -73,12 +79,15 @@ class Meter(MeterState):
         # Zero means no limit. This meter has one phase, so its unbalance limit never acts.
         return "over the power limit" if 0 < self.power_limit_watts < self.load_watts else None
 
+    @property
+    def supplied_watts(self) -> int:
+        return 0 if self.why_off else self.load_watts
+
     def run(self, seconds: int) -> None:
         """Supply the load for so long, or until the credit runs out."""
-        if self.why_off is None:
-            joules = min(self.credit_joules, self.load_watts * max(0, seconds))
-            self.credit_joules -= joules
-            self.used_joules += joules
+        joules = min(self.credit_joules, self.supplied_watts * max(0, seconds))
+        self.credit_joules -= joules
+        self.used_joules += joules
 
     def locked_seconds(self, now: datetime) -> int:
         if self.locked_until is None or self.locked_until <= now:
@@ -97,22 +106,18 @@ class Meter(MeterState):
         match read_token(digits, cipher_for(bytes.fromhex(self.decoder_key), self.sta_tables)):
             case Token() as token if token.kind not in (Kind.WATER, Kind.GAS):
                 return self._take(token)
-            case KeyChangePart() as part if part.number <= self._key_part_count:
+            case KeyChangePart() as part if part.number <= self.key_part_count:
                 return self._take_key_part(part, now)
             case Display() as display if display.meter_digits == len(self.number):
                 return Reply(Result.ACCEPTED, self._readings(display.control))
         return self._reject(now)
-
-    @property
-    def _key_part_count(self) -> int:
-        return len(self.decoder_key) // 8  # a part carries 32 bits
 
     def _take(self, token: Token) -> Reply:
         if token.tid >> 16 > self.ken:
             return Reply(Result.EXPIRED, "This meter's key has expired. Ask for a key change.")
         if token.tid in self.tids:
             return Reply(Result.USED, "This token has already been entered.")
-        if self.tids and token.tid < min(self.tids):
+        if token.tid < min(self.tids):
             return Reply(Result.OLD, "This token is too old. Take the slip to the utility.")
         match token.kind:
             case Kind.ELECTRICITY:
@@ -140,14 +145,15 @@ class Meter(MeterState):
         if self.key_parts_since is None or abs(now - self.key_parts_since) > KEY_CHANGE_PATIENCE:
             self.key_parts, self.key_parts_since = {}, now
         self.key_parts[part.number] = part.bits
-        if missing := self._key_part_count - len(self.key_parts):
+        if missing := self.key_part_count - len(self.key_parts):
             return Reply(Result.KEY_PART, f"Key change part {part.number} taken; {missing} to go.")
         change = join_key_change(self.key_parts)
         self.decoder_key = change.decoder_key.hex()
         self.ken, self.krn, self.ti = change.ken, change.krn, change.ti
         self.key_type, self.sgc = change.key_type, change.sgc or self.sgc
         if change.rollover:
-            self.tids = []
+            # With nothing below it, the first token entered would make every earlier one old.
+            self.tids = [BEFORE_ANY_TID]
         self.key_parts, self.key_parts_since, self.rejections = {}, None, 0
         return Reply(Result.KEY_CHANGED, "The key has been changed.")
 
@@ -171,11 +177,11 @@ class Meter(MeterState):
             "keypad": "keypad 0123456789",
             "power-limit": f"power limit {self.power_limit_watts} W",
             "tamper": f"tamper {'set' if self.tampered else 'clear'}",
-            "load": f"load {0 if self.why_off else self.load_watts} W",
+            "load": f"load {self.supplied_watts} W",
             "version": f"version {self.format}",
             "unbalance-limit": f"unbalance limit {self.unbalance_limit_watts} W",
-            "algorithm": f"EA {'11' if self._key_part_count == 4 else '07'}",
-            "key-change-tokens": f"{self._key_part_count} key-change tokens",
+            "algorithm": f"EA {'11' if self.key_part_count == 4 else '07'}",
+            "key-change-tokens": f"{self.key_part_count} key-change tokens",
             "supply-group": f"SGC {self.sgc}",
             "key-expiry": f"KEN {self.ken}",
             "meter-number": f"meter {self.number}",

@@ -20,7 +20,7 @@ def load_meter(file: Path) -> Meter:
         return Meter.model_validate_json(decode_text(read_small_file(file, _LARGEST_FILE_BYTES)))
     except ValidationError as error:
         fault = error.errors()[0]
-        cause = ": ".join([*map(str, fault["loc"]), fault["msg"]])
+        cause = ": ".join([*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")])
         message = f"{file} is not a meter file ({cause}). Make one with: vending meter provision"
         raise BadInput("bad_meter_file", message) from None
 
@@ -28,7 +28,9 @@ def load_meter(file: Path) -> Meter:
 @contextmanager
 def using_meter(file: Path) -> Iterator[Meter]:
     """The meter, to this caller alone. Show a result only after the block, when it is saved."""
-    load_meter(file)  # a wrong name should leave no lock file behind
+    if not file.is_file():
+        load_meter(file)  # says why, before a wrong name leaves a lock file behind
+    file = file.resolve()  # replacing a link would make two meters, each taking the same token
     try:
         with filelock.FileLock(f"{file}.lock", timeout=30):
             meter = load_meter(file)
