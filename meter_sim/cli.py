@@ -1,16 +1,21 @@
 """The `meter-sim` command."""
 
 import json
+import sys
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import click
 
-from meter_sim.meter import Meter
+from meter_sim.house import House
+from meter_sim.meter import Meter, Reply
 from meter_sim.storage import load_meter, using_meter
 from vending.errors import Refusal
 from vending.reading import read_decimal
+
+USUAL_PORT = 8001
 
 file_argument = click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -40,7 +45,7 @@ def enter(file: Path, token: tuple[str, ...], as_json: bool) -> None:
     """Key in a token. Exits 1 if the meter does not take it."""
     with using_meter(file) as meter:
         reply = meter.enter("".join(token), datetime.now(UTC))
-    _print(meter, as_json, result=reply.result, message=reply.message)
+    _print(meter, as_json, reply)
     if not reply.was_taken:
         raise click.ClickException(reply.message)
 
@@ -77,7 +82,35 @@ def tamper(file: Path, as_json: bool) -> None:
     _print(meter, as_json)
 
 
-def _print(meter: Meter, as_json: bool, **entry: str) -> None:
+@main.command()
+@file_argument
+def keypad(file: Path) -> None:
+    """Stand at the meter: key in tokens, switch appliances on and watch the credit fall."""
+    from meter_sim.keypad import run_keypad  # here, to keep `enter` quick to start
+
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise click.ClickException("The keypad needs a terminal. In a script, use: meter-sim enter")
+    with suppress(KeyboardInterrupt):
+        run_keypad(House(file))
+
+
+@main.command()
+@file_argument
+@click.option(
+    "--port", type=click.IntRange(1, 65535), help=f"Default: {USUAL_PORT}, or any if that is busy."
+)
+def serve(file: Path, port: int | None) -> None:
+    """Show the meter in a browser on this machine."""
+    from meter_sim.loopback import listen, serving, wait_for_ctrl_c
+    from meter_sim.page import create_page
+
+    number = load_meter(file).number
+    with listen(port, USUAL_PORT) as listener, serving(create_page(file), listener) as url:
+        click.echo(f"Meter {number} is at {url}/ until you press Ctrl-C.")
+        wait_for_ctrl_c()
+
+
+def _print(meter: Meter, as_json: bool, reply: Reply | None = None) -> None:
     if as_json:
         status = {
             "meter": meter.number,
@@ -87,10 +120,11 @@ def _print(meter: Meter, as_json: bool, **entry: str) -> None:
             "supply": "off" if meter.why_off else "on",
             "why_off": meter.why_off,
         }
+        entry = reply._asdict() if reply else {}
         click.echo(json.dumps(entry | status, indent=2))
         return
-    if entry:
-        click.echo(f"{entry['result'].upper()}  {entry['message']}")
+    if reply:  # the cause of a refusal goes to standard error
+        click.echo(reply.result.upper() + (f"  {reply.message}" if reply.was_taken else ""))
     supply = f"off ({meter.why_off})" if meter.why_off else "on"
     low = ", LOW" if meter.is_low else ""
     click.echo(f"Meter {meter.number}: {meter.credit_kwh} kWh{low}. Supply {supply}.")
