@@ -4,26 +4,44 @@ import json
 import tomllib
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from vending.errors import BadInput, quoted
 from vending.reading import decode_text, read_small_file
 from vending.tariffs.model import Tariff
 
+Model = TypeVar("Model", bound=BaseModel)
+
 LARGEST_FILE_BYTES = 100_000
 EXAMPLES = Path(__file__).with_name("examples")
 _ITEM_NAMES = {
     "blocks": "block",
     "by_average": "band",
+    "days": "day",
+    "demand": "demand block",
     "fixed_charges": "fixed charge",
     "levies": "levy",
     "months": "month",
     "prices": "price",
     "seasons": "season",
+    "time_of_use": "period",
+    "tranches": "tranche",
+}
+_NO_PEAK = "the month's peak demand, which is not known when a token is sold"
+# The keys that only the workshop reads, each with the reason why it cannot be sold.
+BILLING_ONLY = {
+    "demand": f"a demand charge needs {_NO_PEAK}",
+    "up_to_kwh_per_kw": f"hours-of-use blocks need {_NO_PEAK}",
+    "up_to_kwh_per_day": "daily blocks need a billing period, and sales count by calendar month",
+    "up_to_baseline_percent": "baseline blocks need a baseline, which accounts do not have",
+    "step": "a step tariff reprices earlier units, and a token cannot be recalled",
+    "time_of_use": "time of use needs the hour in which each unit is used, and a token has none",
+    "tranches": "a contract is settled after the month, against the market's index",
+    "unit": "tokens carry kWh and no other unit",
 }
 
 
@@ -32,11 +50,8 @@ def example_names() -> list[str]:
 
 
 def load_tariff(path: str | Path) -> Tariff:
-    """A tariff file or, where no such file exists, the shipped example of that name."""
-    path = Path(path)
-    if str(path) in example_names() and not path.exists():
-        path = EXAMPLES / f"{path}.toml"
-    return read_tariff(read_small_file(path, LARGEST_FILE_BYTES))
+    """A tariff that can be sold."""
+    return tariff_from(load_document(path))
 
 
 def read_tariff(content: bytes) -> Tariff:
@@ -45,9 +60,28 @@ def read_tariff(content: bytes) -> Tariff:
     return tariff_from(_parse(decode_text(content)))
 
 
+def load_document(path: str | Path) -> dict[str, Any]:
+    """The keys of a file or, where no such file exists, of the shipped example of that name."""
+    path = Path(path)
+    if str(path) in example_names() and not path.exists():
+        path = EXAMPLES / f"{path}.toml"
+    return _parse(decode_text(read_small_file(path, LARGEST_FILE_BYTES)))
+
+
 def tariff_from(document: object) -> Tariff:
+    if keys := _billing_keys(document):
+        reasons = "; ".join(f"{BILLING_ONLY[key]} ({key})" for key in keys)
+        command = "contract" if "tranches" in keys else "bill"
+        remedy = f"Remove {' and '.join(keys)}, or use the file with: vending {command}"
+        message = f"This tariff cannot be sold prepaid: {reasons}. {remedy}"
+        raise BadInput("not_prepaid", message, "file")
+    return validated(Tariff, document)
+
+
+def validated(model: type[Model], document: object) -> Model:
+    """Refuses with every fault named by its place in the file."""
     try:
-        return Tariff.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as error:
         faults = error.errors()
         # A list whose only item is faulty is also reported as too short, which misleads.
@@ -59,6 +93,15 @@ def tariff_toml(tariff: Tariff) -> str:
     """A file that reads back as the same tariff."""
     document = tariff.model_dump(mode="json", exclude_none=True)
     return tomli_w.dumps({key: value for key, value in document.items() if value != []})
+
+
+def _billing_keys(document: object) -> list[str]:
+    if not isinstance(document, dict):
+        return []
+    blocks = document.get("blocks")
+    tables = [document, *(blocks if isinstance(blocks, list) else [])]
+    used = {key for table in tables if isinstance(table, dict) for key in table}
+    return [key for key in BILLING_ONLY if key in used]
 
 
 def _parse(text: str) -> dict[str, Any]:

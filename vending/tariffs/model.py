@@ -127,11 +127,15 @@ class Tariff(Part):
         months = [month for season in self.seasons for month in season.months]
         if repeated := [month for month in months if months.count(month) > 1]:
             raise ValueError(f"month {repeated[0]} is in the seasons twice: keep one")
-        if any(self.prices_in(month)[-1] == 0 for month in range(1, 13)):
-            raise ValueError(f"block {count} is open, so its price must be above 0")
         names = [charge.name for charge in self.fixed_charges]
         if len(set(names)) < len(names):
             raise ValueError("two fixed charges share a name: give each its own")
+        return self
+
+    @model_validator(mode="after")
+    def _check_open_price(self) -> Self:
+        if any(self.prices_in(month)[-1] == 0 for month in range(1, 13)):
+            raise ValueError(f"block {len(self.blocks)} is open, so its price must be above 0")
         return self
 
     def prices_in(self, month_of_year: int) -> tuple[Decimal, ...]:

@@ -17,7 +17,9 @@ _MOST_DECIMALS = 8
 _PERCENT_DECIMALS = 4
 
 
-def _reader(read: Callable[[str], T]) -> BeforeValidator:
+def reader(read: Callable[[str], T]) -> BeforeValidator:
+    """Reads a key's value with one of the functions that read what people type."""
+
     def validate(value: object) -> T:
         if value is None or isinstance(value, list | dict):
             raise ValueError("give a single value")
@@ -45,14 +47,14 @@ def _currency(text: str) -> str:
 
 
 _AsText = PlainSerializer(lambda number: f"{number:f}", return_type=str, when_used="json")
-_Decimal = Annotated[Decimal, _reader(lambda text: read_decimal(text, "number")), _AsText]
+_Decimal = Annotated[Decimal, reader(lambda text: read_decimal(text, "number")), _AsText]
 
 Number = Annotated[_Decimal, Field(decimal_places=_MOST_DECIMALS)]
 Percent = Annotated[_Decimal, Field(le=100, decimal_places=_PERCENT_DECIMALS)]
 Kwh = Annotated[_Decimal, Field(le=10_000, decimal_places=1)]
-Flag = Annotated[bool, _reader(lambda text: read_yes_no(text, "value"))]
-Day = Annotated[date, _reader(read_date)]
-Name = Annotated[str, _reader(lambda text: read_text(text, "name", 80, required=True))]
-Code = Annotated[str, _reader(_code)]
-Currency = Annotated[str, _reader(_currency)]
-Rounding = Annotated[Literal["up", "nearest", "down"], _reader(lambda text: text.strip().lower())]
+Flag = Annotated[bool, reader(lambda text: read_yes_no(text, "value"))]
+Day = Annotated[date, reader(read_date)]
+Name = Annotated[str, reader(lambda text: read_text(text, "name", 80, required=True))]
+Code = Annotated[str, reader(_code)]
+Currency = Annotated[str, reader(_currency)]
+Rounding = Annotated[Literal["up", "nearest", "down"], reader(lambda text: text.strip().lower())]
