@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, select
 
 from vending.errors import NotSignedIn
+from vending.services.actors import Actor, Role
 from vending.services.utility import Utility
 from vending.store.tables import api_keys, vendors
 
@@ -16,6 +17,11 @@ class Vendor(NamedTuple):
     id: int
     name: str
     commission_basis_points: int
+
+    @property
+    def actor(self) -> Actor:
+        """A till with the vendor's key may do what the vendor's cashiers may."""
+        return Actor(f"vendor:{self.name}", Role.CASHIER, vendor_id=self.id)
 
 
 VENDOR_COLUMNS = [vendors.c[name] for name in Vendor._fields]
@@ -28,8 +34,8 @@ _BY_KEY = (
 
 def issue_api_key(connection: Connection, vendor_id: int, now: datetime) -> str:
     api_key = f"vk_{secrets.token_urlsafe(32)}"
-    row = {"vendor_id": vendor_id, "key_hash": _hash(api_key), "created_at": now}
-    connection.execute(api_keys.insert(), row)
+    row = {"vendor_id": vendor_id, "key_hash": _hash(api_key), "ends_with": api_key[-4:]}
+    connection.execute(api_keys.insert(), row | {"created_at": now})
     return api_key
 
 

@@ -2,6 +2,7 @@
 
 from vending.store.tables.accounts import accounts, arrears_references, meters, months
 from vending.store.tables.ledger import ledger
+from vending.store.tables.reversals import reversals
 from vending.store.tables.sales import sale_keys, sales, tokens
 from vending.store.tables.sign_ins import sign_ins
 from vending.store.tables.staff import staff, staff_actions
@@ -14,15 +15,17 @@ from vending.store.tables.utility import (
     utility,
     vending_keys,
 )
-from vending.store.tables.vendors import api_keys, vendors
+from vending.store.tables.vendors import api_keys, deposits, vendors
 
 __all__ = [
     "accounts",
     "api_keys",
     "arrears_references",
+    "deposits",
     "ledger",
     "meters",
     "months",
+    "reversals",
     "sale_keys",
     "sales",
     "secrets",

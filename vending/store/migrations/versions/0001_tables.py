@@ -153,6 +153,7 @@ def upgrade() -> None:
         sa.Column("id", ID, nullable=False),
         sa.Column("vendor_id", ID, nullable=False),
         sa.Column("key_hash", CODE, nullable=False),
+        sa.Column("ends_with", CODE, nullable=False),
         sa.Column("created_at", CODE, nullable=False),
         sa.Column("expires_at", CODE, nullable=True),
         sa.Column("revoked_at", CODE, nullable=True),
@@ -161,6 +162,32 @@ def upgrade() -> None:
         sa.UniqueConstraint("key_hash", name="api_keys_key_hash_uq"),
     )
     op.create_index("api_keys_vendor_id_ix", "api_keys", ["vendor_id"], unique=False)
+    op.create_table(
+        "deposits",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("vendor_id", ID, nullable=False),
+        sa.Column("reference", sa.Text(), nullable=False),
+        sa.Column("reference_key", CODE, nullable=False),
+        sa.Column("cents", sa.BigInteger(), nullable=False),
+        sa.Column("recorded_at", CODE, nullable=False),
+        sa.Column("recorded_by", sa.Text(), nullable=False),
+        sa.Column("replaced_at", CODE, nullable=True),
+        sa.Column("seal", sa.Text(), nullable=False),
+        sa.CheckConstraint("cents >= 0", name="deposits_not_negative_ck"),
+        sa.ForeignKeyConstraint(["vendor_id"], ["vendors.id"], name="deposits_vendor_id_fk"),
+        sa.PrimaryKeyConstraint("id", name="deposits_pk"),
+    )
+    op.create_index(
+        "deposits_reference_counts_once_uq",
+        "deposits",
+        ["reference_key"],
+        unique=True,
+        sqlite_where=sa.text("replaced_at IS NULL"),
+        postgresql_where=sa.text("replaced_at IS NULL"),
+    )
+    op.create_index(
+        "deposits_vendor_id_recorded_at_ix", "deposits", ["vendor_id", "recorded_at"], unique=False
+    )
     op.create_table(
         "staff",
         sa.Column("id", ID, nullable=False),
@@ -234,6 +261,41 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["account_id"], ["accounts.id"], name="months_account_id_fk"),
         sa.PrimaryKeyConstraint("account_id", "month", name="months_pk"),
         sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "reversals",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("sale_id", CODE, nullable=False),
+        sa.Column("vendor_id", sa.BigInteger(), nullable=False),
+        sa.Column("account_id", ID, nullable=False),
+        sa.Column("status", CODE, nullable=False),
+        sa.Column("requested_at", CODE, nullable=False),
+        sa.Column("requested_by", sa.Text(), nullable=False),
+        sa.Column("requested_why", sa.Text(), nullable=False),
+        sa.Column("decided_at", CODE, nullable=True),
+        sa.Column("decided_by", sa.Text(), nullable=True),
+        sa.Column("decided_why", sa.Text(), nullable=True),
+        sa.Column("bearer", CODE, nullable=True),
+        sa.Column("loss_cents", sa.BigInteger(), nullable=True),
+        sa.Column("position_returned", sa.Boolean(), nullable=True),
+        sa.Column("after_sale_number", sa.Integer(), nullable=True),
+        sa.Column("seal", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["account_id"], ["accounts.id"], name="reversals_account_id_fk"),
+        sa.PrimaryKeyConstraint("id", name="reversals_pk"),
+    )
+    op.create_index("reversals_account_id_ix", "reversals", ["account_id"], unique=False)
+    op.create_index(
+        "reversals_one_per_sale_uq",
+        "reversals",
+        ["sale_id"],
+        unique=True,
+        sqlite_where=sa.text("status <> 'declined'"),
+        postgresql_where=sa.text("status <> 'declined'"),
+    )
+    op.create_index("reversals_sale_id_ix", "reversals", ["sale_id"], unique=False)
+    op.create_index("reversals_status_id_ix", "reversals", ["status", "id"], unique=False)
+    op.create_index(
+        "reversals_vendor_id_decided_at_ix", "reversals", ["vendor_id", "decided_at"], unique=False
     )
     op.create_table(
         "sales",
