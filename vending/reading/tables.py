@@ -219,7 +219,10 @@ def _header_in(rows: Iterable[Row], known: Collection[str]) -> _Header:
         headings = [heading_of(cell) for cell in cells]
         while headings and not cells[len(headings) - 1].strip():
             headings.pop()
-        matches = len(set(headings).intersection(known)) if known else sum(map(bool, headings))
+        if known:
+            matches = len(set(headings).intersection(known))
+        else:  # '0,5;2,5' is not three headings
+            matches = sum(bool(cell.strip()) and not set(cell) & set(";\t|") for cell in cells)
         if matches > best.matches:
             best = _Header(matches, line, headings)
     return best
