@@ -101,10 +101,11 @@ def keypad(file: Path) -> None:
 )
 def serve(file: Path, port: int | None) -> None:
     """Show the meter in a browser on this machine."""
-    from meter_sim.loopback import listen, serving, wait_for_ctrl_c
+    from meter_sim.loopback import listen, serving, stop_as_on_ctrl_c, wait_for_ctrl_c
     from meter_sim.page import create_page
 
     number = load_meter(file).number
+    stop_as_on_ctrl_c()
     with listen(port, USUAL_PORT) as listener, serving(create_page(file), listener) as url:
         click.echo(f"Meter {number} is at {url}/ until you press Ctrl-C.")
         wait_for_ctrl_c()

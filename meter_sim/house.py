@@ -21,7 +21,13 @@ APPLIANCE_WATTS = {
     "geyser": 3000,
 }
 # How many seconds pass in the house for each real one.
-SPEEDS = {0: "Paused", 1: "Real time", 60: "A minute a second", 3600: "An hour a second"}
+SPEEDS = {
+    0: "Paused",
+    1: "Real time",
+    60: "A minute a second",
+    3600: "An hour a second",
+    86400: "A day a second",
+}
 # Time stands still while nobody watches, so a closed page or a sleeping laptop costs no credit.
 LONGEST_STEP = timedelta(seconds=2)
 _SECOND = timedelta(seconds=1)

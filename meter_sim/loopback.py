@@ -1,5 +1,6 @@
 """Serving a page that has no sign-in, to this machine's own browser and to no other site."""
 
+import signal
 import socket
 import threading
 import time
@@ -43,6 +44,14 @@ def serving(application: WSGIApplication, listener: socket.socket) -> Iterator[s
     finally:
         server.shutdown()
         thread.join()
+
+
+def stop_as_on_ctrl_c() -> None:
+    """So that a kill, a closed terminal or Windows' Ctrl-Break also ends tidily."""
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) is signal.SIG_DFL:  # nohup is respected
+            signal.signal(number, signal.default_int_handler)
 
 
 def wait_for_ctrl_c() -> None:

@@ -12,11 +12,11 @@ function add(parent, name, attributes) {
 // Returns a function that shows decimal text with two places.
 export function figuresIn(svg) {
   const places = Array.from({ length: PLACES }, (_, at) => {
-    const left = 3 + at * 26 + (at >= PLACES - 2 ? 6 : 0);
+    const left = 3 + at * 27 + (at >= PLACES - 2 ? 9 : 0);
     const place = add(svg, "g", { transform: `translate(${left}) skewX(-3)` });
     return SEGMENTS.map((d) => add(place, "path", { d }));
   });
-  add(add(svg, "g", {}), "path", { d: "M158 41h.1", class: "on" });
+  add(add(svg, "g", {}), "path", { d: "M165 41h1", class: "on" });
   return (text) => {
     const digits = text.replace(".", "").padStart(PLACES, "-");
     places.forEach((segments, at) => {

@@ -25,7 +25,10 @@ function send(step) {
     const reply = await ask(step);
     waiting -= 1;
     part("trouble").hidden = !reply.detail;
-    if (reply.detail) return say("trouble", reply.detail);
+    if (reply.detail) {
+      if (step.token && !token.value) setTyped(step.token); // nobody should type it twice
+      return say("trouble", reply.detail);
+    }
     seen = reply;
     if (reply.entry) report(reply.entry);
     draw();

@@ -1,6 +1,5 @@
 """From an empty folder to a served town, and back to nothing."""
 
-import signal
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from rich.console import Console
 
-from meter_sim.loopback import ANY_PORT, listen, serving, wait_for_ctrl_c
+from meter_sim.loopback import ANY_PORT, listen, serving, stop_as_on_ctrl_c, wait_for_ctrl_c
 from vending.cli.demo.people import YOURS
 from vending.cli.demo.site import create_site
 from vending.cli.demo.story import Story
@@ -21,7 +20,7 @@ USUAL_PORT = 8000
 
 def run_demo(port: int | None, then_exit: bool) -> None:
     console = Console(highlight=False)
-    _stop_as_on_ctrl_c()
+    stop_as_on_ctrl_c()
     with (
         listen(port, ANY_PORT if then_exit else USUAL_PORT) as listener,
         open_town(listener) as (town, url),
@@ -55,11 +54,3 @@ def _invite(console: Console, town: Town, url: str) -> None:
         "Ctrl-C stops the demo and deletes its data.",
     ]
     console.print("\n".join(lines), soft_wrap=True)
-
-
-def _stop_as_on_ctrl_c() -> None:
-    """So that a kill, a closed terminal or Windows' Ctrl-Break also deletes the data."""
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) is signal.SIG_DFL:  # nohup is respected
-            signal.signal(number, signal.default_int_handler)
