@@ -17,6 +17,7 @@ from vending.months import add_months, month_of
 from vending.services.catalogue import LOOKUP_SECRET, Catalogue
 from vending.services.utility import REVISION, Utility
 from vending.store.locks import lock_account
+from vending.store.prepared import Prepared
 from vending.store.tables import accounts, meters, months, sales, tokens, vending_keys
 from vending.tariffs.charges import Due, accrue
 from vending.tariffs.free_units import allowance_tenths
@@ -90,7 +91,7 @@ _COMPUTED = {
     "last_tid": _LAST_TID.scalar_subquery(),
 }
 _COLUMNS: dict[str, Any] = {**dict(meters.c.items()), **dict(accounts.c.items()), **_COMPUTED}
-_ACCOUNT = (
+_ACCOUNT = Prepared(
     select(REVISION.scalar_subquery(), *(_COLUMNS[name] for name in Account._fields))
     .select_from(meters.join(accounts).join(vending_keys).outerjoin(months, _THIS_MONTH))
     .where(meters.c.number == bindparam("meter"))
@@ -100,7 +101,7 @@ _ACCOUNT = (
 def read_account(utility: Utility, connection: Connection, meter: str) -> Visit:
     """The account of a meter, even one that is blocked or was replaced."""
     now = utility.now()
-    row = connection.execute(_ACCOUNT, {"meter": meter, "month": month_of(now)}).first()
+    row = _ACCOUNT.first(connection, {"meter": meter, "month": month_of(now)})
     if row is None:
         message = f"Meter {meter} is not registered here. Check the number, or ask the utility."
         raise NotFound("unknown_meter", message, "meter")

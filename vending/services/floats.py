@@ -7,6 +7,7 @@ from sqlalchemy import BigInteger, Connection, bindparam, case, or_, select
 from vending.amounts import money_label
 from vending.errors import Forbidden, NoFunds, Refusal
 from vending.store.columns import Day
+from vending.store.prepared import Prepared, Write
 from vending.store.tables import vendors
 
 _TODAY = bindparam("today", type_=Day)
@@ -17,7 +18,7 @@ _IS_NEW_DAY = vendors.c.sold_on < _TODAY
 _SOLD_CENTS = case((_IS_NEW_DAY, _CENTS), else_=vendors.c.sold_cents + _CENTS)
 _IS_COVERED = vendors.c.float_cents + vendors.c.credit_limit_cents >= _COST_CENTS
 _IS_UNDER_CAP = or_(vendors.c.daily_cap_cents.is_(None), vendors.c.daily_cap_cents >= _SOLD_CENTS)
-_DRAW = (
+_DRAW = Prepared(
     vendors.update()
     .where(
         vendors.c.id == bindparam("vendor_id"),
@@ -32,19 +33,17 @@ _DRAW = (
 )
 
 
-def draw(
-    connection: Connection, vendor_id: int, today: date, cents: int, cost_cents: int, currency: str
-) -> None:
+def draw(vendor_id: int, today: date, cents: int, cost_cents: int) -> Write:
     """Take a sale of `cents`, which costs the vendor `cost_cents` after its commission.
 
-    The checks and the debit are one statement, so racing sales cannot overdraw.
+    The checks and the debit are one statement, so racing sales cannot overdraw. If it changes no
+    row, ask `why_not`.
     """
     sale = {"vendor_id": vendor_id, "today": today, "cents": cents, "cost_cents": cost_cents}
-    if not connection.execute(_DRAW, sale).rowcount:
-        raise _why_not(connection, vendor_id, today, cents, currency)
+    return _DRAW, sale
 
 
-def _why_not(
+def why_not(
     connection: Connection, vendor_id: int, today: date, cents: int, currency: str
 ) -> Refusal:
     vendor = connection.execute(select(vendors).where(vendors.c.id == vendor_id)).one()

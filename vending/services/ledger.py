@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from vending.store.prepared import Prepared, Write, write_all
 from vending.store.tables import ledger
 from vending.tariffs.purchase import Purchase
 
@@ -36,7 +37,7 @@ class Entry(NamedTuple):
 
 
 _BOOK_OF_CHARGE = {"arrears": Book.ARREARS, "fixed": Book.FIXED_CHARGES, "levy": Book.LEVIES}
-_INSERT = ledger.insert()
+_INSERT = Prepared(ledger.insert().inline())
 
 
 def sale_entries(purchase: Purchase, commission_cents: int) -> list[Entry]:
@@ -62,6 +63,17 @@ def post(
     account_id: int | None = None,
 ) -> None:
     """The caller moves the vendor's float or the account's arrears by the same amounts."""
+    write_all(connection, postings(entries, at, kind, reference, vendor_id, account_id))
+
+
+def postings(
+    entries: Iterable[Entry],
+    at: datetime,
+    kind: str,
+    reference: str,
+    vendor_id: int | None,
+    account_id: int | None,
+) -> list[Write]:
     posting = {
         "posted_at": at,
         "kind": kind,
@@ -69,10 +81,8 @@ def post(
         "vendor_id": vendor_id,
         "account_id": account_id,
     }
-    rows = [
-        posting | {"debit": entry.debit.value, "credit": entry.credit.value, "cents": entry.cents}
-        for entry in entries
-        if entry.cents
+    return [
+        (_INSERT, posting | {"debit": str(debit), "credit": str(credit), "cents": cents})
+        for debit, credit, cents in entries
+        if cents
     ]
-    if rows:
-        connection.execute(_INSERT, rows)

@@ -7,11 +7,12 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from vending.services.accounts import Visit
+from vending.store.prepared import Prepared, Write, write_all
 from vending.store.tables import tokens
 from vending.sts.tid import next_tid
 from vending.sts.tokens import Kind, Token, make_token, read_token
 
-_INSERT = tokens.insert()
+_INSERT = Prepared(tokens.insert())
 
 
 class Order(NamedTuple):
@@ -29,6 +30,15 @@ def mint(
     staff_action_id: int | None = None,
 ) -> list[str]:
     """The digits for each order. Hold the account, and mint once for each reading of it."""
+    minted = make_tokens(visit, orders, sale_id, staff_action_id)
+    write_all(connection, [entry for _, entry in minted])
+    return [digits for digits, _ in minted]
+
+
+def make_tokens(
+    visit: Visit, orders: Iterable[Order], sale_id: str | None, staff_action_id: int | None = None
+) -> list[tuple[str, Write]]:
+    """Each order's digits, with the entry in the register that the caller must write."""
     account, now, catalogue = visit
     key = catalogue.vending_keys[account.vending_key_id]
     cipher = catalogue.cipher(account.meter, account.vending_key_id, account.ti)
@@ -40,7 +50,8 @@ def mint(
         "sale_id": sale_id,
         "staff_action_id": staff_action_id,
     }
-    rows, minted, tid = [], [], account.last_tid
+    minted: list[tuple[str, Write]] = []
+    tid = account.last_tid
     for kind, sts_kind, value in orders:
         tid = next_tid(now, key.base_date, key.ken, tid)
         token = Token(sts_kind, tid, value, rnd=randbits(4))
@@ -48,8 +59,6 @@ def mint(
         # Read it back as the meter will: a token cannot be recalled.
         if read_token(digits, cipher) != token:
             raise AssertionError(f"a {kind} token for {value} does not read back as made")
-        minted.append(digits)
-        rows.append(issue | {"tid": tid, "kind": kind, "value": value, "digits": digits})
-    if rows:
-        connection.execute(_INSERT, rows)
+        row = issue | {"tid": tid, "kind": kind, "value": value, "digits": digits}
+        minted.append((digits, (_INSERT, row)))
     return minted

@@ -4,8 +4,10 @@ import os
 import time
 from datetime import date
 from fractions import Fraction
+from typing import Literal
 
 from sqlalchemy import Connection
+from sqlalchemy.dialects.postgresql import insert  # SQLite spells ON CONFLICT the same way
 
 from vending.amounts import BASIS_POINTS, half_up
 from vending.errors import BadInput, Conflict
@@ -22,7 +24,7 @@ from vending.services.accounts import (
     store_dues,
 )
 from vending.services.api_keys import Vendor
-from vending.services.minting import Order, mint
+from vending.services.minting import Order, make_tokens
 from vending.services.quotes import check_limits
 from vending.services.sales import (
     Sale,
@@ -33,12 +35,22 @@ from vending.services.sales import (
     voucher_claims,
 )
 from vending.services.utility import Utility
-from vending.store.database import insert_into
+from vending.store.prepared import Prepared, Write, write_all
 from vending.store.tables import months, sale_keys, sales
 from vending.sts.amount import exact_amounts
 from vending.sts.meter_numbers import read_meter_number
 from vending.sts.tokens import Kind
 from vending.tariffs.purchase import Purchase, Standing, dues_after, price_payment
+
+_CLAIM_KEY = Prepared(insert(sale_keys).on_conflict_do_nothing())
+_ADD_SALE = Prepared(insert(sales))
+_TOTALS = ("position_kwh", "counted_tenths", "bought_tenths", "free_tenths")
+_SET_MONTH = Prepared(
+    insert(months).on_conflict_do_update(
+        index_elements=months.primary_key,
+        set_={name: insert(months).excluded[name] for name in _TOTALS},
+    )
+)
 
 
 def sell(
@@ -56,17 +68,21 @@ def sell(
     """
     key, meter = read_idempotency_key(idempotency_key), read_meter_number(meter)
     sale_id = _new_sale_id()
-    with utility.db.write() as connection:
-        if _claim_key(connection, vendor.id, key, sale_id):
-            visit = hold_account(utility, connection, meter)
-            return _sell(connection, visit, vendor, operator, key, sale_id, cents), True
-        stored = sale_with_key(connection, vendor.id, key)
-    assert stored is not None
-    if (stored.meter, stored.purchase.cents) != (meter, cents):
-        differs = "meter" if stored.meter != meter else "amount"
+    claim = {"vendor_id": vendor.id, "idempotency_key": key, "sale_id": sale_id}
+
+    def transaction(connection: Connection) -> Sale | None:
+        if write_all(connection, [(_CLAIM_KEY, claim)]) == [0]:
+            return sale_with_key(connection, vendor.id, key)
+        visit = hold_account(utility, connection, meter)
+        return _sell(connection, visit, vendor, operator, key, sale_id, cents)
+
+    sale = utility.db.write_briefly(transaction)
+    assert sale is not None
+    if (sale.meter, sale.purchase.cents) != (meter, cents):
+        differs = "meter" if sale.meter != meter else "amount"
         message = f"This key was used for a sale with another {differs}. Use a new key."
         raise BadInput("idempotency_key_reused", message, "idempotency_key")
-    return stored, False
+    return sale, sale.id == sale_id
 
 
 def _sell(
@@ -90,6 +106,7 @@ def _sell(
         raise no_free_units(account, today)
     purchase = price_payment(version.prices_on(today), standing, cents)
     commission_cents = half_up(Fraction(cents * vendor.commission_basis_points, BASIS_POINTS))
+    tokens, register_entries = _issue_tokens(visit, purchase, sale_id)
     sale = Sale(
         id=sale_id,
         account_id=account.id,
@@ -102,7 +119,7 @@ def _sell(
         tariff_version_id=version.id,
         commission_cents=commission_cents,
         purchase=purchase,
-        tokens=_issue_tokens(connection, visit, purchase, sale_id),
+        tokens=tokens,
         tariff_code=account.tariff_code,
         currency=currency,
         customer=account.name,
@@ -112,15 +129,18 @@ def _sell(
     )
     sale = sale._replace(voucher=catalogue.signer.sign(voucher_claims(sale)))
 
-    connection.execute(sales.insert(), row_of(sale, catalogue))
-    _move_month(connection, account, sale)
     _settle_debts(connection, account, standing, purchase, today)
     entries = ledger.sale_entries(purchase, commission_cents)
-    ledger.post(
-        connection, entries, now, "sale", sale_id, vendor_id=vendor.id, account_id=account.id
-    )
-    # Last, because it locks the one row that all of this vendor's tills share.
-    floats.draw(connection, vendor.id, today, cents, cents - commission_cents, currency)
+    writes = [
+        (_ADD_SALE, row_of(sale, catalogue)),
+        *register_entries,
+        _move_month(account, sale),
+        *ledger.postings(entries, now, "sale", sale_id, vendor.id, account.id),
+        # Last, because it locks the one row that all of this vendor's tills share.
+        floats.draw(vendor.id, today, cents, cents - commission_cents),
+    ]
+    if not write_all(connection, writes)[-1]:
+        raise floats.why_not(connection, vendor.id, today, cents, currency)
     return sale
 
 
@@ -135,37 +155,30 @@ def no_free_units(account: Account, today: date) -> Conflict:
     return Conflict("no_free_units_due", message, "meter")
 
 
-def _claim_key(connection: Connection, vendor_id: int, key: str, sale_id: str) -> bool:
-    claim = insert_into(connection, sale_keys).on_conflict_do_nothing()
-    row = {"vendor_id": vendor_id, "idempotency_key": key, "sale_id": sale_id}
-    return connection.scalar(claim.returning(sale_keys.c.sale_id), row) is not None
-
-
 def _issue_tokens(
-    connection: Connection, visit: Visit, purchase: Purchase, sale_id: str
-) -> tuple[SlipToken, ...]:
-    blanks = [SlipToken("credit", tenths, "") for tenths in exact_amounts(purchase.tenths)]
-    blanks += [SlipToken("free", tenths, "") for tenths in exact_amounts(purchase.free_tenths)]
-    orders = [Order(blank.kind, Kind.ELECTRICITY, blank.tenths) for blank in blanks]
-    minted = mint(connection, visit, orders, sale_id=sale_id)
+    visit: Visit, purchase: Purchase, sale_id: str
+) -> tuple[tuple[SlipToken, ...], list[Write]]:
+    units: list[tuple[Literal["credit", "free"], int]] = [
+        *[("credit", tenths) for tenths in exact_amounts(purchase.tenths)],
+        *[("free", tenths) for tenths in exact_amounts(purchase.free_tenths)],
+    ]
+    orders = [Order(kind, Kind.ELECTRICITY, tenths) for kind, tenths in units]
+    minted = make_tokens(visit, orders, sale_id)
     key_change = visit.account.key_change_tokens(visit.now.date())
-    return (
-        *[SlipToken("key_change", 0, digits) for digits in key_change],
-        *[blank._replace(digits=digits) for blank, digits in zip(blanks, minted, strict=True)],
-    )
+    tokens = [SlipToken("key_change", 0, digits) for digits in key_change]
+    tokens += [SlipToken(*each, digits) for each, (digits, _) in zip(units, minted, strict=True)]
+    return tuple(tokens), [entry for _, entry in minted]
 
 
-def _move_month(connection: Connection, account: Account, sale: Sale) -> None:
-    totals = {
+def _move_month(account: Account, sale: Sale) -> Write:
+    return _SET_MONTH, {
+        "account_id": account.id,
+        "month": sale.month,
         "position_kwh": sale.purchase.position_kwh,
         "counted_tenths": sale.purchase.counted_tenths,
         "bought_tenths": account.bought_tenths + sale.purchase.tenths,
         "free_tenths": account.free_tenths + sale.purchase.free_tenths,
     }
-    insert = insert_into(connection, months).values(
-        account_id=account.id, month=sale.month, **totals
-    )
-    connection.execute(insert.on_conflict_do_update(index_elements=months.primary_key, set_=totals))
 
 
 def _settle_debts(

@@ -1,26 +1,29 @@
 """Connections and transactions, with the same guarantees on SQLite and PostgreSQL."""
 
 import sqlite3
-import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import filelock
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 
 from vending.errors import BadInput, Unavailable
+from vending.store.prepared import execute
+from vending.store.sqlite_writers import GroupCommit, Work, WriterQueue
 
+T = TypeVar("T")
 LOCK_WAIT_SECONDS = 5
 # The driver starts no transaction of its own: `write` and `snapshot` say exactly which they want.
 # Parameters stay out of error messages because they hold token digits.
 _ENGINE_OPTIONS: dict[str, Any] = {
     "isolation_level": "AUTOCOMMIT",
     "hide_parameters": True,
-    "pool_size": 8,
-    "max_overflow": 32,
+    "pool_size": 20,
+    "max_overflow": 20,
+    "pool_use_lifo": True,
     "pool_timeout": LOCK_WAIT_SECONDS,
 }
 
@@ -31,10 +34,11 @@ class Database:
         self.sqlite_file = location if isinstance(location, Path) else None
         if isinstance(location, Path):
             self.engine = _sqlite_engine(location)
-            self._writers: _WriterQueue | None = _WriterQueue(location)
+            self._writers: WriterQueue | None = WriterQueue(location, LOCK_WAIT_SECONDS)
         else:
             self.engine = _postgres_engine(location)
             self._writers = None
+        self._group = GroupCommit(self.write)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -58,44 +62,34 @@ class Database:
         """One transaction, durable once the block ends and undone if it raises. Never nest two."""
         with self.writers_turn(), self.read() as connection:
             mode = "IMMEDIATE" if self.sqlite_file else "ISOLATION LEVEL READ COMMITTED"
-            connection.exec_driver_sql(f"BEGIN {mode}")
+            connection.begin()
+            execute(connection, f"BEGIN {mode}")
             yield connection
             connection.commit()
 
-    def writers_turn(self) -> AbstractContextManager[None]:
-        return self._writers.turn() if self._writers else nullcontext()
+    def write_briefly(self, work: Work[T]) -> T:
+        """As `write`, for short work that many do at once. On SQLite they share a commit."""
+        if self.sqlite_file:
+            return self._group.run(work)
+        with self.write() as connection:
+            return work(connection)
+
+    @contextmanager
+    def writers_turn(self) -> Iterator[None]:
+        try:
+            with self._writers.turn() if self._writers else nullcontext():
+                yield
+        except filelock.Timeout:
+            raise _unavailable("another writer is taking long") from None
 
     def close(self) -> None:
+        self._group.close()
         self.engine.dispose()
 
 
 def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that offers ON CONFLICT."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
-
-
-class _WriterQueue:
-    """Lets one SQLite writer in at a time, across threads and processes.
-
-    Before SQLite 3.51.3, a checkpoint that overlaps another connection's write can lose commits.
-    Checkpoints run inside a commit, so holding this lock through the commit rules that out.
-    """
-
-    def __init__(self, database_file: Path) -> None:
-        self._threads = threading.Lock()
-        self._processes = filelock.FileLock(f"{database_file}-writer", thread_local=False)
-
-    @contextmanager
-    def turn(self) -> Iterator[None]:
-        if not self._threads.acquire(timeout=LOCK_WAIT_SECONDS):
-            raise _unavailable("other writers are ahead")
-        try:
-            with self._processes.acquire(LOCK_WAIT_SECONDS, poll_interval=0.001):
-                yield
-        except filelock.Timeout:
-            raise _unavailable("another process is writing") from None
-        finally:
-            self._threads.release()
 
 
 def _sqlite_engine(file: Path) -> Engine:

@@ -6,10 +6,11 @@ Read what a lock guards only after taking it: PostgreSQL gives each statement a 
 
 from sqlalchemy import Connection, bindparam, select
 
+from vending.store.prepared import Prepared
 from vending.store.tables import accounts, meters, utility
 
 _ACCOUNT_OF_METER = select(meters.c.account_id).where(meters.c.number == bindparam("meter"))
-_LOCK_ACCOUNT = (
+_LOCK_ACCOUNT = Prepared(
     select(accounts.c.id)
     .where(accounts.c.id == _ACCOUNT_OF_METER.scalar_subquery())
     .with_for_update(key_share=True)
@@ -22,7 +23,7 @@ def lock_account(connection: Connection, meter: str) -> None:
     The month's row cannot serve: before the month's first sale there is none to lock.
     """
     if connection.dialect.name != "sqlite":
-        connection.execute(_LOCK_ACCOUNT, {"meter": meter})
+        _LOCK_ACCOUNT.first(connection, {"meter": meter})
 
 
 def lock_utility(connection: Connection) -> None:
