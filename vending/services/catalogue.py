@@ -39,6 +39,7 @@ class Settings:
     lookups_per_minute: int = 120
     key_change_days: int = 90
     vending_key_id: int = 1  # for new meters
+    tid_floor_unix_seconds: int = 0  # set by a restore, past the TIDs of the sales that it lost
 
 
 @dataclass(frozen=True)

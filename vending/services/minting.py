@@ -1,6 +1,7 @@
 """Making a meter's tokens and entering them in the register of issued tokens."""
 
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from secrets import randbits
 from typing import NamedTuple
 
@@ -50,6 +51,8 @@ def make_tokens(
         "sale_id": sale_id,
         "staff_action_id": staff_action_id,
     }
+    if now.timestamp() < (floor := catalogue.settings.tid_floor_unix_seconds):
+        now = datetime.fromtimestamp(floor, UTC)
     minted: list[tuple[str, Write]] = []
     tid = account.last_tid
     for kind, sts_kind, value in orders:

@@ -1,13 +1,14 @@
 """Connections and transactions, with the same guarantees on SQLite and PostgreSQL."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import filelock
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 
 from vending.errors import BadInput, Unavailable
@@ -25,6 +26,16 @@ _ENGINE_OPTIONS: dict[str, Any] = {
     "max_overflow": 20,
     "pool_use_lifo": True,
     "pool_timeout": LOCK_WAIT_SECONDS,
+}
+_POSTGRES_DEFAULTS: dict[str, Any] = {
+    "application_name": "vending",
+    "target_session_attrs": "read-write",
+    # So that a host that has vanished is noticed in about ten seconds.
+    "connect_timeout": 3,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 10_000,
 }
 
 
@@ -53,8 +64,11 @@ class Database:
     def snapshot(self) -> Iterator[Connection]:
         """Every statement sees one moment, and no writer is held up."""
         with self.read() as connection:
-            mode = "" if self.sqlite_file else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
-            connection.exec_driver_sql(f"BEGIN{mode}")
+            if self.sqlite_file:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
             yield connection
 
     @contextmanager
@@ -105,24 +119,29 @@ def _sqlite_engine(file: Path) -> Engine:
     return engine
 
 
-def _postgres_engine(text: str) -> Engine:
+def _postgres_engine(url: str) -> Engine:
     try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        url = URL.create("unreadable")
-    if url.get_backend_name() not in ("postgresql", "postgres"):
-        message = "VENDING_DATABASE_URL must look like postgresql://user@host/name, or be unset."
-        raise BadInput("bad_database_url", message)
-    url = url.set(drivername="postgresql+psycopg", query={"connect_timeout": "3", **url.query})
-    try:
-        engine = create_engine(url, **_ENGINE_OPTIONS)
+        import psycopg.conninfo
     except ImportError:
         message = "PostgreSQL needs its driver. Run: pip install 'psycopg[binary]'"
         raise BadInput("driver_missing", message) from None
+    # libpq reads the URL, since SQLAlchemy cannot read one that lists a primary and its standbys.
+    options = {}
+    if scheme := re.match(r"postgres(ql)?(\+\w+)?://", url):
+        with suppress(psycopg.ProgrammingError):  # its message would quote the password
+            options = psycopg.conninfo.conninfo_to_dict(f"postgresql://{url[scheme.end() :]}")
+    if not options:
+        message = "VENDING_DATABASE_URL must look like postgresql://user@host/name, or be unset."
+        raise BadInput("bad_database_url", message)
+    engine = create_engine(
+        "postgresql+psycopg://", connect_args=_POSTGRES_DEFAULTS | options, **_ENGINE_OPTIONS
+    )
 
     @event.listens_for(engine, "connect")
     def set_up(connection: Any, _: object) -> None:
         connection.execute(f"SET lock_timeout = '{LOCK_WAIT_SECONDS}s'")
+        # A server that freezes in mid-sale must not keep a vendor's row locked.
+        connection.execute("SET idle_in_transaction_session_timeout = '10s'")
         if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
             connection.execute("SET synchronous_commit = on")
         connection.commit()

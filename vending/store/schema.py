@@ -29,7 +29,7 @@ def check_schema(connection: Connection) -> None:
         raise Conflict("schema_outdated", message)
 
 
-def migrate(connection: Connection) -> None:
+def migrate(connection: Connection, revision: str = "head") -> None:
     """Apply the missing migrations inside the caller's transaction."""
     from alembic import command
     from alembic.config import Config
@@ -37,7 +37,7 @@ def migrate(connection: Connection) -> None:
     _known_revision(connection)
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, revision)
 
 
 def _known_revision(connection: Connection) -> str | None:

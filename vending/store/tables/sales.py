@@ -44,6 +44,12 @@ sales = Table(
     UniqueConstraint("account_id", "number"),
     Index(None, "vendor_id", "sold_at"),
     Index(
+        "sales_voided_ix",
+        "voided_at",
+        sqlite_where=sql("voided_at IS NOT NULL"),
+        postgresql_where=sql("voided_at IS NOT NULL"),
+    ),
+    Index(
         "sales_one_free_grant_uq",
         "account_id",
         "month",

@@ -334,6 +334,14 @@ def upgrade() -> None:
     )
     op.create_index("sales_sold_at_ix", "sales", ["sold_at"], unique=False)
     op.create_index("sales_vendor_id_sold_at_ix", "sales", ["vendor_id", "sold_at"], unique=False)
+    op.create_index(
+        "sales_voided_ix",
+        "sales",
+        ["voided_at"],
+        unique=False,
+        sqlite_where=sa.text("voided_at IS NOT NULL"),
+        postgresql_where=sa.text("voided_at IS NOT NULL"),
+    )
     op.create_table(
         "sign_ins",
         sa.Column("token_hash", CODE, nullable=False),
