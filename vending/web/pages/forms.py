@@ -54,10 +54,13 @@ class Field:
     error: str | None
 
 
-def open_form(action: str, method: str) -> bool:
-    """Called by the `form` macro. Of a page's forms, only the one that was sent is refilled."""
+def open_form(action: str, method: str, refill: bool = False) -> bool:
+    """Called by the `form` macro. Of a page's forms, only the one that was sent is refilled.
+
+    `refill` takes the request's values however they came, such as from a link's query.
+    """
     g.form_count = g.get("form_count", 0) + 1
-    sent = request.method == method.upper() and request.path == action.partition("?")[0]
+    sent = refill or (request.method, request.path) == (method.upper(), action.partition("?")[0])
     g.form_was_sent = sent and bool(request.form or request.args or request.files)
     return bool(g.form_was_sent)
 
