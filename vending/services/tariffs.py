@@ -17,11 +17,10 @@ def add_tariff(utility: Utility, by: Actor, tariff: Tariff, why: str = "") -> bo
     with utility.db.write() as connection:
         lock_utility(connection)
         catalogue = utility.catalogue(connection)
-        versions = catalogue.tariffs.get(tariff.code)
-        if versions and any(version.tariff == tariff for version in versions.dated):
+        if is_stored(catalogue, tariff):
             return False
         check_version(utility, connection, catalogue, tariff)
-        if not versions:
+        if tariff.code not in catalogue.tariffs:
             connection.execute(tables.tariffs.insert(), {"code": tariff.code})
         # Defaults are written out, so that a later change of default cannot reprice it.
         document, now = tariff.model_dump_json(exclude_none=True), utility.now()
@@ -31,6 +30,11 @@ def add_tariff(utility: Utility, by: Actor, tariff: Tariff, why: str = "") -> bo
         subject = f"tariff {tariff.code}"
         record_action(connection, by, now, "tariff add", subject, why, starts=tariff.effective_from)
     return True
+
+
+def is_stored(catalogue: Catalogue, tariff: Tariff) -> bool:
+    versions = catalogue.tariffs.get(tariff.code)
+    return versions is not None and any(version.tariff == tariff for version in versions.dated)
 
 
 def check_version(

@@ -6,10 +6,11 @@ from flask import g
 from flask_login import current_user
 from jinja2 import StrictUndefined
 
-from vending.amounts import currency_sign, money_label, percent_text
+from vending.amounts import money_label, percent_text
 from vending.months import first_day
 from vending.services.catalogue import Catalogue
 from vending.services.slips import slip_lines
+from vending.services.tariff_terms import price_label
 from vending.sts.digits import grouped
 from vending.web.context import VendingFlask, utility
 from vending.web.pages import forms
@@ -33,7 +34,7 @@ def set_up_templates(app: VendingFlask) -> None:
     environment.filters.update(
         money=lambda cents: money_label(cents, catalogue().currency),
         kwh=lambda tenths: f"{'-' * (tenths < 0)}{abs(tenths) // 10:,}.{abs(tenths) % 10}",
-        price=lambda text: f"{currency_sign(catalogue().currency)}{text}",
+        price=lambda price: price_label(price, catalogue().currency),
         day=lambda day: f"{day.day} {day:%B %Y}",
         month=lambda month: f"{first_day(month):%B %Y}",
         thousands="{:,}".format,
