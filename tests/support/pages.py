@@ -1,8 +1,13 @@
 """Using the pages, with a test client or a browser."""
 
+import html
 import re
+from contextlib import contextmanager
+from types import SimpleNamespace
 
+from meter_sim.loopback import listen, serving
 from tests.support.town import PASSWORD
+from vending.web.app import create_app
 
 
 class Visitor:
@@ -27,6 +32,22 @@ def visitor(town, role, username=None):
     """A new user in that role, signed in. Their name is the role's unless one is given."""
     town.add_staff(username or role, role)
     return Visitor(town.client(), username or role)
+
+
+def words(reply):
+    """What a reader sees of a page, on one line."""
+    text = re.sub(r"</?(?:b|strong|a|span)\b[^>]*>", "", reply.text)
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", text)).split())
+
+
+@contextmanager
+def served(town, application=None):
+    """Like the `server` fixture, but from this process and on the town's own clock."""
+    with (
+        listen(0, 0) as listener,
+        serving(application or create_app(town.utility), listener) as url,
+    ):
+        yield SimpleNamespace(url=url)
 
 
 def sign_in(page, server, username):

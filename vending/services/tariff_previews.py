@@ -67,7 +67,8 @@ def preview_tariff(utility: Utility, by: Actor, new: Tariff) -> Preview:
     day, versions = max(new.starts_on, utility.today()), catalogue.tariffs.get(new.code)
     others = [version.tariff for version in versions.dated] if versions else []
     old = next((other for other in reversed(others) if other.starts_on <= day), None)
-    prices = _price_changes(old and price_list(old, day.month), price_list(new, day.month))
+    old_prices = price_list(old, day.month) if old else None
+    prices = _price_changes(old_prices, price_list(new, day.month))
     amounts = [
         AmountChange(cents, _buys(old, day, cents) if old else None, _buys(new, day, cents))
         for cents in TYPICAL_CENTS

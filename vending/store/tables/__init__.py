@@ -1,6 +1,7 @@
 """Every table. A change here needs a migration; a test compares the two."""
 
 from vending.store.tables.accounts import accounts, arrears_references, meters, months
+from vending.store.tables.kiosk import kiosk_keys
 from vending.store.tables.ledger import ledger
 from vending.store.tables.reversals import reversals
 from vending.store.tables.sales import sale_keys, sales, tokens
@@ -22,6 +23,7 @@ __all__ = [
     "api_keys",
     "arrears_references",
     "deposits",
+    "kiosk_keys",
     "ledger",
     "meters",
     "months",

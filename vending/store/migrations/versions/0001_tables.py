@@ -222,6 +222,13 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "kiosk_keys",
+        sa.Column("staff_id", ID, autoincrement=False, nullable=False),
+        sa.Column("idempotency_key", CODE, nullable=False),
+        sa.ForeignKeyConstraint(["staff_id"], ["staff.id"], name="kiosk_keys_staff_id_fk"),
+        sa.PrimaryKeyConstraint("staff_id", name="kiosk_keys_pk"),
+    )
+    op.create_table(
         "meters",
         sa.Column("number", CODE, nullable=False),
         sa.Column("account_id", ID, nullable=False),
