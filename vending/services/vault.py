@@ -9,6 +9,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from sqlalchemy import Connection, select
 
 from vending.errors import Unavailable
+from vending.store.database import insert_into
 from vending.store.tables import secrets
 
 MASTER_KEY_BYTES = 32
@@ -33,10 +34,16 @@ class Vault:
             raise Unavailable("master_key_wrong", message)
 
     def store(self, connection: Connection, name: str, secret: bytes) -> None:
-        connection.execute(secrets.insert(), {"name": name, "wrapped": self.wrap(name, secret)})
+        """Take `lock_utility` before making the vault, or a rotation could miss this secret."""
+        row = {"wrapped": self.wrap(name, secret)}
+        insert = insert_into(connection, secrets).values(name=name, **row)
+        connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_=row))
 
     def open_all(self, connection: Connection) -> dict[str, bytes]:
         rows = connection.execute(select(secrets)).all()
+        # A rotation may have begun since the file was read. It lists the new key before using it.
+        latest = Vault(self._file).master_keys
+        self.master_keys = list(dict.fromkeys([*latest, *self.master_keys]))
         return {row.name: self._unwrap(row.name, row.wrapped) for row in rows}
 
     def wrap(self, name: str, secret: bytes) -> str:

@@ -1,6 +1,8 @@
 """Every table. A change here needs a migration; a test compares the two."""
 
 from vending.store.tables.accounts import accounts, arrears_references, meters, months
+from vending.store.tables.approvals import approvals
+from vending.store.tables.key_changes import key_changes
 from vending.store.tables.kiosk import kiosk_keys
 from vending.store.tables.ledger import ledger
 from vending.store.tables.reversals import reversals
@@ -21,8 +23,10 @@ from vending.store.tables.vendors import api_keys, deposits, vendors
 __all__ = [
     "accounts",
     "api_keys",
+    "approvals",
     "arrears_references",
     "deposits",
+    "key_changes",
     "kiosk_keys",
     "ledger",
     "meters",

@@ -211,6 +211,48 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="tariff_versions_pk"),
     )
     op.create_table(
+        "approvals",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("kind", CODE, nullable=False),
+        sa.Column("account_id", ID, nullable=False),
+        sa.Column("meter", CODE, nullable=False),
+        sa.Column("tenths", sa.BigInteger(), nullable=False),
+        sa.Column("stranded_meter", CODE, nullable=True),
+        sa.Column("stranded_base_date", sa.Integer(), nullable=True),
+        sa.Column("stranded_tid", sa.Integer(), nullable=True),
+        sa.Column("requested_at", CODE, nullable=False),
+        sa.Column("requested_by", CODE, nullable=False),
+        sa.Column("why", sa.Text(), nullable=False),
+        sa.Column("status", CODE, nullable=False),
+        sa.Column("decided_at", CODE, nullable=True),
+        sa.Column("decided_by", CODE, nullable=True),
+        sa.Column("decision_why", sa.Text(), nullable=True),
+        sa.Column("staff_action_id", ID, nullable=True),
+        sa.Column("seal", sa.Text(), nullable=True),
+        sa.CheckConstraint("decided_by <> requested_by", name="approvals_two_people_ck"),
+        sa.CheckConstraint("tenths > 0", name="approvals_positive_ck"),
+        sa.ForeignKeyConstraint(["account_id"], ["accounts.id"], name="approvals_account_id_fk"),
+        sa.ForeignKeyConstraint(["decided_by"], ["staff.username"], name="approvals_decided_by_fk"),
+        sa.ForeignKeyConstraint(
+            ["requested_by"], ["staff.username"], name="approvals_requested_by_fk"
+        ),
+        sa.ForeignKeyConstraint(
+            ["staff_action_id"], ["staff_actions.id"], name="approvals_staff_action_id_fk"
+        ),
+        sa.PrimaryKeyConstraint("id", name="approvals_pk"),
+        sa.UniqueConstraint("staff_action_id", name="approvals_staff_action_id_uq"),
+    )
+    op.create_index("approvals_account_id_ix", "approvals", ["account_id"], unique=False)
+    op.create_index(
+        "approvals_one_reissue_uq",
+        "approvals",
+        ["stranded_meter", "stranded_base_date", "stranded_tid"],
+        unique=True,
+        sqlite_where=sa.text("status <> 'declined'"),
+        postgresql_where=sa.text("status <> 'declined'"),
+    )
+    op.create_index("approvals_status_ix", "approvals", ["status"], unique=False)
+    op.create_table(
         "arrears_references",
         sa.Column("account_id", ID, nullable=False),
         sa.Column("reference", CODE, nullable=False),
@@ -358,3 +400,28 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["staff_id"], ["staff.id"], name="sign_ins_staff_id_fk"),
         sa.PrimaryKeyConstraint("token_hash", name="sign_ins_pk"),
     )
+    op.create_table(
+        "key_changes",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("meter", CODE, nullable=False),
+        sa.Column("from_key_id", ID, nullable=False),
+        sa.Column("from_ti", CODE, nullable=False),
+        sa.Column("to_key_id", ID, nullable=False),
+        sa.Column("to_ti", CODE, nullable=False),
+        sa.Column("digits", sa.Text(), nullable=False),
+        sa.Column("made_at", CODE, nullable=False),
+        sa.Column("staff_action_id", ID, nullable=False),
+        sa.Column("confirmed_at", CODE, nullable=True),
+        sa.ForeignKeyConstraint(
+            ["from_key_id"], ["vending_keys.id"], name="key_changes_from_key_id_fk"
+        ),
+        sa.ForeignKeyConstraint(["meter"], ["meters.number"], name="key_changes_meter_fk"),
+        sa.ForeignKeyConstraint(
+            ["staff_action_id"], ["staff_actions.id"], name="key_changes_staff_action_id_fk"
+        ),
+        sa.ForeignKeyConstraint(
+            ["to_key_id"], ["vending_keys.id"], name="key_changes_to_key_id_fk"
+        ),
+        sa.PrimaryKeyConstraint("id", name="key_changes_pk"),
+    )
+    op.create_index("key_changes_meter_ix", "key_changes", ["meter"], unique=False)
