@@ -1,7 +1,5 @@
 """Credit that nobody pays for: one staff member asks for it, and another decides."""
 
-import hmac
-import json
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
@@ -11,12 +9,12 @@ from vending.amounts import kwh_text
 from vending.errors import BadInput, Conflict, Forbidden, NotFound
 from vending.services.accounts import Account, Visit, hold_account, read_account, require_in_place
 from vending.services.actors import CLERKS, OFFICE_STAFF, Actor, read_reason, record_action
-from vending.services.catalogue import SEAL_SECRET, Catalogue
+from vending.services.catalogue import Catalogue
 from vending.services.handouts import Handout, after_key_change
 from vending.services.key_history import issued_token, key_of, reissue_of, require_stranded
 from vending.services.minting import Order, mint
+from vending.services.row_seals import seal_row
 from vending.services.utility import Utility
-from vending.store.columns import time_text
 from vending.store.locks import lock_account
 from vending.store.tables import approvals, meters, tokens
 from vending.sts.amount import exact_amounts
@@ -191,8 +189,7 @@ def count_pending(connection: Connection) -> int:
 
 def approval_seal(approval: Approval, catalogue: Catalogue) -> str:
     """Someone with the database but not the master key cannot forge or alter a decision."""
-    sealed = json.dumps(["approval", *(getattr(approval, n) for n in _SEALED)], default=time_text)
-    return hmac.digest(catalogue.secrets[SEAL_SECRET], sealed.encode(), "sha256")[:16].hex()
+    return seal_row(catalogue, "approvals", *(getattr(approval, name) for name in _SEALED))
 
 
 def _require_named(by: Actor) -> None:

@@ -52,3 +52,12 @@ def key_change_parts(digits: Sequence[str]) -> list[Handout]:
 def after_key_change(account: Account, day: date, handouts: Iterable[Handout]) -> list[Handout]:
     """Tokens made under the meter's new key, below the change that they need, as on a slip."""
     return [*key_change_parts(account.key_change_tokens(day)), *handouts]
+
+
+def handout_document(handout: Handout) -> dict[str, object]:
+    document: dict[str, object] = {"kind": handout.kind}
+    if handout.kind in ELECTRICITY_KINDS:
+        document["kwh"] = kwh_text(handout.value)
+    elif handout.kind in LIMIT_KINDS:
+        document["watts"] = handout.value
+    return document | {"digits": handout.digits}

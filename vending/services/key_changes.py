@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
@@ -12,7 +13,6 @@ from vending.services.actors import (
     CLERKS,
     OFFICE_STAFF,
     Actor,
-    Role,
     read_reason,
     record_action,
 )
@@ -27,9 +27,9 @@ from vending.services.key_history import (
     changes_of,
     key_of,
 )
-from vending.services.keys import find_key, key_name, read_ti, require_usable
+from vending.services.keys import find_key, meter_key_name, read_ti, require_usable
 from vending.services.utility import Utility
-from vending.store.tables import key_changes, meters, tokens
+from vending.store.tables import approvals, key_changes, meters, tokens
 from vending.sts.digits import read_digits
 from vending.sts.meter_numbers import read_meter_number
 from vending.sts.tokens import (
@@ -50,7 +50,13 @@ _MOVE_METER = (
         key_change_until=None,  # the period starts with the first slip
     )
 )
-Move = tuple[str, MeterKey, MeterKey, Sequence[str]]  # the meter, its old key, its new, the tokens
+
+
+class Move(NamedTuple):
+    meter: str
+    old: MeterKey
+    new: MeterKey
+    digits: Sequence[str]
 
 
 def change_key(
@@ -70,7 +76,7 @@ def change_key(
                 "The meter's last key change is not confirmed, so it could hold either key. "
                 "Have those tokens entered and confirm the change, then make this one.",
             )
-        if would_revive(connection, [meter], new):
+        if (meter, new) in would_revive(connection, [meter]):
             message = "Tokens under that key were reissued, and would work again if the meter "
             raise Conflict("key_was_left", message + "went back. Use a new revision.", "key")
         digits = change_tokens(catalogue, meter, old, new)
@@ -104,8 +110,7 @@ def confirm_for_vendor(utility: Utility, vendor: Vendor, meter: str, token: str)
         visit = _hold(utility, connection, meter)
         for change in reversed(changes_of(connection, meter, visit.now.date())):
             if any(part.digits == digits for part in change.tokens):
-                till = Actor(f"vendor:{vendor.id}", Role.CASHIER, vendor_id=vendor.id)
-                return _confirm(connection, visit, till, change, "")
+                return _confirm(connection, visit, vendor.actor, change, "")
     message = "That is none of this meter's key-change tokens. Send one from the slip."
     raise NotFound("unknown_token", message, "token")
 
@@ -174,15 +179,10 @@ def require_changeable(catalogue: Catalogue, old_id: int, new_id: int, now: date
     require_usable(new, now)
 
 
-def would_revive(connection: Connection, numbers: Sequence[str], new: MeterKey) -> set[str]:
-    """Of these meters, those that would take a stranded token as well as its reissue."""
-    query = (
-        select(tokens.c.meter)
-        .select_from(REISSUES)
-        .where(tokens.c.meter.in_(numbers))
-        .where(tokens.c.vending_key_id == new.vending_key_id, tokens.c.ti == new.ti)
-    )
-    return set(connection.scalars(query))
+def would_revive(connection: Connection, numbers: Sequence[str]) -> set[tuple[str, MeterKey]]:
+    """The keys under which these meters would take a stranded token as well as its reissue."""
+    query = select(tokens).select_from(REISSUES).where(approvals.c.stranded_meter.in_(numbers))
+    return {(token.meter, key_of(token)) for token in connection.execute(query)}
 
 
 def change_tokens(catalogue: Catalogue, meter: str, old: MeterKey, new: MeterKey) -> list[str]:
@@ -240,7 +240,7 @@ def _new_key(visit: Visit, key_id: int | None, ti: str) -> MeterKey:
     )
     find_key(visit.catalogue, new.vending_key_id)
     if new == old:
-        held = f"{key_name(visit.catalogue, old.vending_key_id)} with tariff index {old.ti}"
+        held = meter_key_name(visit.catalogue, old)
         message = f"The meter is already under {held}. Give another key or tariff index."
         raise Conflict("same_key", message, "key")
     return new
@@ -256,7 +256,7 @@ def _store_one(
     why: str,
 ) -> ChangeRecord:
     action_id = _record(connection, visit, by, action, why, key=new.vending_key_id, ti=new.ti)
-    move = (visit.account.meter, key_of(visit.account), new, digits)
+    move = Move(visit.account.meter, key_of(visit.account), new, digits)
     store_moves(connection, [move], visit.now, action_id)
     return _latest(connection, visit)
 

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from dataclasses import asdict, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, exists, func, select
@@ -14,6 +14,7 @@ from vending.reading import read_whole
 from vending.services.actors import ADMINISTRATORS, OFFICE_STAFF, Actor, record_action
 from vending.services.catalogue import STA_TABLES_SECRET, VENDING_SECRET, Catalogue, announce_change
 from vending.services.install import store_vending_key
+from vending.services.key_history import MeterKey
 from vending.services.settings import store_settings
 from vending.services.utility import Utility
 from vending.store.locks import lock_utility
@@ -39,7 +40,7 @@ class KeyFacts(NamedTuple):
     dkga: int
     ea: int
     imported: bool
-    last_day: str  # on which it can make a token, in UTC
+    last_day: date
     for_new_meters: bool
     meters: int
 
@@ -63,7 +64,7 @@ def list_keys(utility: Utility, by: Actor) -> list[KeyFacts]:
             id=key_id,
             **_values(key),
             imported=key_id in catalogue.imported_key_ids,
-            last_day=f"{time_of(key.ken + 1 << 16, key.base_date) - timedelta(minutes=1):%F}",
+            last_day=last_day(key),
             for_new_meters=key_id == catalogue.settings.vending_key_id,
             meters=counts.get(key_id, 0),
         )
@@ -71,9 +72,18 @@ def list_keys(utility: Utility, by: Actor) -> list[KeyFacts]:
     ]
 
 
+def last_day(key: VendingKey) -> date:
+    """The day, in UTC, on which the key stops making tokens."""
+    return time_of((key.ken + 1 << 16) - 1, key.base_date).date()
+
+
 def key_name(catalogue: Catalogue, key_id: int) -> str:
     key = catalogue.vending_keys[key_id]
     return f"key {key_id} (SGC {key.sgc}, KRN {key.krn}, base {key.base_date}, EA{key.ea:02d})"
+
+
+def meter_key_name(catalogue: Catalogue, held: MeterKey) -> str:
+    return f"{key_name(catalogue, held.vending_key_id)}, TI {held.ti}"
 
 
 def find_key(catalogue: Catalogue, key_id: int, field: str = "key") -> VendingKey:
@@ -87,9 +97,8 @@ def require_usable(key: VendingKey, now: datetime, field: str = "key") -> None:
     try:
         next_tid(now, key.base_date, key.ken)
     except Conflict as refusal:
-        first, last = time_of(0, key.base_date), time_of(key.ken + 1 << 16, key.base_date)
-        message = f"That key makes tokens only from {first:%F} to {last:%F}. Use one that works "
-        raise Conflict(refusal.code, message + "today: check its base date.", field) from None
+        message = f"That key makes tokens only from {key.base_date}-01-01 to {last_day(key)}. "
+        raise Conflict(refusal.code, message + "Check its base date and KEN.", field) from None
 
 
 def read_ti(text: str, field: str = "ti") -> str:

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from vending.errors import Forbidden
 from vending.services.accounts import hold_account, require_in_place
 from vending.services.actors import ADMINISTRATORS, Actor, record_action
+from vending.services.key_history import changes_of, keys_held
 from vending.services.utility import Utility
 from vending.store.tables import meters
 from vending.sts.keys import UNIQUE_KEY_TYPE
@@ -27,10 +28,13 @@ def provision(utility: Utility, by: Actor, number: str, why: str = "") -> dict[s
     with utility.db.write() as connection:
         account, now, catalogue = hold_account(utility, connection, number)
         require_in_place(account)
-        if account.vending_key_id in catalogue.imported_key_ids:
-            message = f"Meter {number} is under an imported key, which must not leave the server. "
+        # A meter that has ever been under an imported key is a real one, whatever it holds now.
+        held = keys_held(account, changes_of(connection, number, now.date()))
+        if any(key.vending_key_id in catalogue.imported_key_ids for key in held):
             raise Forbidden(
-                "real_key", message + "Simulate a meter under a key that was made here."
+                "real_key",
+                f"Meter {number} is or was under an imported key, so its key must not leave the "
+                "server. Simulate a meter that was registered under a key made here.",
             )
         installed = select(meters.c.installed_at).where(meters.c.number == number)
         made_at = connection.scalars(installed).one() - _IN_STORE
