@@ -17,7 +17,7 @@ from vending.months import add_months, month_of
 from vending.services.catalogue import LOOKUP_SECRET, Catalogue
 from vending.services.utility import REVISION, Utility
 from vending.store.locks import lock_account
-from vending.store.prepared import Prepared
+from vending.store.prepared import Prepared, is_listed, listing
 from vending.store.tables import accounts, meters, months, sales, tokens, vending_keys
 from vending.tariffs.charges import Due, accrue
 from vending.tariffs.free_units import allowance_tenths
@@ -64,7 +64,7 @@ class Account(NamedTuple):
         return start is not None and start <= day <= (end or date.max)
 
     def key_change_tokens(self, day: date) -> list[str]:
-        pending = self.key_change_digits if day <= (self.key_change_until or date.min) else None
+        pending = self.key_change_digits if day <= (self.key_change_until or date.max) else None
         return pending.split() if pending else []
 
 
@@ -91,20 +91,19 @@ _COMPUTED = {
     "last_tid": _LAST_TID.scalar_subquery(),
 }
 _COLUMNS: dict[str, Any] = {**dict(meters.c.items()), **dict(accounts.c.items()), **_COMPUTED}
-_ACCOUNT = Prepared(
-    select(REVISION.scalar_subquery(), *(_COLUMNS[name] for name in Account._fields))
-    .select_from(meters.join(accounts).join(vending_keys).outerjoin(months, _THIS_MONTH))
-    .where(meters.c.number == bindparam("meter"))
-)
+_ACCOUNTS = select(
+    REVISION.scalar_subquery(), *(_COLUMNS[name] for name in Account._fields)
+).select_from(meters.join(accounts).join(vending_keys).outerjoin(months, _THIS_MONTH))
+_ONE = Prepared(_ACCOUNTS.where(meters.c.number == bindparam("meter")))
+_SEVERAL = Prepared(_ACCOUNTS.where(is_listed(meters.c.number)))
 
 
 def read_account(utility: Utility, connection: Connection, meter: str) -> Visit:
     """The account of a meter, even one that is blocked or was replaced."""
     now = utility.now()
-    row = _ACCOUNT.first(connection, {"meter": meter, "month": month_of(now)})
+    row = _ONE.first(connection, {"meter": meter, "month": month_of(now)})
     if row is None:
-        message = f"Meter {meter} is not registered here. Check the number, or ask the utility."
-        raise NotFound("unknown_meter", message, "meter")
+        raise unknown_meter(meter)
     return Visit(Account._make(row[1:]), now, utility.catalogue(connection, row[0]))
 
 
@@ -112,6 +111,24 @@ def hold_account(utility: Utility, connection: Connection, meter: str) -> Visit:
     """Lock the account until the transaction ends, and only then read it and the clock."""
     lock_account(connection, meter)
     return read_account(utility, connection, meter)
+
+
+def hold_accounts(
+    utility: Utility, connection: Connection, numbers: Sequence[str]
+) -> dict[str, Visit]:
+    """The same for a group of sales, by meter. Unknown meters are left out."""
+    if not numbers:
+        return {}
+    lock_account(connection, *numbers)
+    now = utility.now()
+    rows = _SEVERAL.rows(connection, listing(numbers) | {"month": month_of(now)})
+    visits = [Visit(Account._make(r[1:]), now, utility.catalogue(connection, r[0])) for r in rows]
+    return {visit.account.meter: visit for visit in visits}
+
+
+def unknown_meter(meter: str) -> NotFound:
+    message = f"Meter {meter} is not registered here. Check the number, or ask the utility."
+    return NotFound("unknown_meter", message, "meter")
 
 
 def require_in_place(account: Account) -> None:

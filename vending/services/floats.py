@@ -1,13 +1,15 @@
 """Drawing on a vendor's float."""
 
-from datetime import date
+from collections import Counter
+from collections.abc import Sequence
 
 from sqlalchemy import BigInteger, Connection, bindparam, case, or_, select
 
 from vending.amounts import money_label
 from vending.errors import Forbidden, NoFunds, Refusal
+from vending.services.sales import Sale
 from vending.store.columns import Day
-from vending.store.prepared import Prepared, Write
+from vending.store.prepared import Prepared
 from vending.store.tables import vendors
 
 _TODAY = bindparam("today", type_=Day)
@@ -33,20 +35,30 @@ _DRAW = Prepared(
 )
 
 
-def draw(vendor_id: int, today: date, cents: int, cost_cents: int) -> Write:
-    """Take a sale of `cents`, which costs the vendor `cost_cents` after its commission.
+def draw(connection: Connection, sales: Sequence[Sale]) -> None:
+    """Take the sales from their vendors' floats, less commission. They are of one moment.
 
-    The checks and the debit are one statement, so racing sales cannot overdraw. If it changes no
-    row, ask `why_not`.
+    The checks and the debit are one statement, so racing sales cannot overdraw.
     """
-    sale = {"vendor_id": vendor_id, "today": today, "cents": cents, "cost_cents": cost_cents}
-    return _DRAW, sale
+    if not sales:
+        return
+    cents, commission_cents = Counter[int](), Counter[int]()
+    for sale in sales:
+        cents[sale.vendor_id] += sale.purchase.cents
+        commission_cents[sale.vendor_id] += sale.commission_cents
+    today = sales[0].sold_at.date()
+    draws = [
+        {"vendor_id": id, "today": today, "cents": paid, "cost_cents": paid - commission_cents[id]}
+        for id, paid in sorted(cents.items())  # in one order, so that servers cannot deadlock
+    ]
+    if _DRAW.update_each(connection, draws) < len(draws):
+        # Only a lone sale's reason is ever told: a group that fails is tried again sale by sale.
+        raise _why_not(connection, sales[0])
 
 
-def why_not(
-    connection: Connection, vendor_id: int, today: date, cents: int, currency: str
-) -> Refusal:
-    vendor = connection.execute(select(vendors).where(vendors.c.id == vendor_id)).one()
+def _why_not(connection: Connection, sale: Sale) -> Refusal:
+    today, cents, currency = sale.sold_at.date(), sale.purchase.cents, sale.currency
+    vendor = connection.execute(select(vendors).where(vendors.c.id == sale.vendor_id)).one()
     if vendor.suspended_reason is not None:
         return Forbidden("vendor_suspended", "This vendor is suspended. Contact the utility.")
     sold_cents = vendor.sold_cents if vendor.sold_on >= today else 0

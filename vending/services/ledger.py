@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from vending.store.prepared import Prepared, Write, write_all
+from vending.services.sales import Sale
+from vending.store.prepared import BulkInsert, Values
 from vending.store.tables import ledger
 from vending.tariffs.purchase import Purchase
 
@@ -37,7 +38,7 @@ class Entry(NamedTuple):
 
 
 _BOOK_OF_CHARGE = {"arrears": Book.ARREARS, "fixed": Book.FIXED_CHARGES, "levy": Book.LEVIES}
-_INSERT = Prepared(ledger.insert().inline())
+_LEDGER = BulkInsert(ledger)
 
 
 def sale_entries(purchase: Purchase, commission_cents: int) -> list[Entry]:
@@ -63,17 +64,25 @@ def post(
     account_id: int | None = None,
 ) -> None:
     """The caller moves the vendor's float or the account's arrears by the same amounts."""
-    write_all(connection, postings(entries, at, kind, reference, vendor_id, account_id))
+    _LEDGER.insert(connection, _rows(entries, at, kind, reference, vendor_id, account_id))
 
 
-def postings(
+def post_sales(connection: Connection, sales: Iterable[Sale]) -> None:
+    rows = []
+    for sale in sales:
+        entries = sale_entries(sale.purchase, sale.commission_cents)
+        rows += _rows(entries, sale.sold_at, "sale", sale.id, sale.vendor_id, sale.account_id)
+    _LEDGER.insert(connection, rows)
+
+
+def _rows(
     entries: Iterable[Entry],
     at: datetime,
     kind: str,
     reference: str,
     vendor_id: int | None,
     account_id: int | None,
-) -> list[Write]:
+) -> list[Values]:
     posting = {
         "posted_at": at,
         "kind": kind,
@@ -82,7 +91,7 @@ def postings(
         "account_id": account_id,
     }
     return [
-        (_INSERT, posting | {"debit": str(debit), "credit": str(credit), "cents": cents})
+        posting | {"debit": str(debit), "credit": str(credit), "cents": cents}
         for debit, credit, cents in entries
         if cents
     ]

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from vending.services.accounts import Visit
-from vending.store.prepared import Prepared, Write, write_all
+from vending.store.prepared import BulkInsert, Values
 from vending.store.tables import tokens
 from vending.sts.tid import next_tid
 from vending.sts.tokens import Kind, Token, make_token, read_token
 
-_INSERT = Prepared(tokens.insert())
+REGISTER = BulkInsert(tokens)
 
 
 class Order(NamedTuple):
@@ -31,15 +31,15 @@ def mint(
     staff_action_id: int | None = None,
 ) -> list[str]:
     """The digits for each order. Hold the account, and mint once for each reading of it."""
-    minted = make_tokens(visit, orders, sale_id, staff_action_id)
-    write_all(connection, [entry for _, entry in minted])
-    return [digits for digits, _ in minted]
+    rows = make_tokens(visit, orders, sale_id, staff_action_id)
+    REGISTER.insert(connection, rows)
+    return [row["digits"] for row in rows]
 
 
 def make_tokens(
     visit: Visit, orders: Iterable[Order], sale_id: str | None, staff_action_id: int | None = None
-) -> list[tuple[str, Write]]:
-    """Each order's digits, with the entry in the register that the caller must write."""
+) -> list[Values]:
+    """The register's row for each order, which the caller must store."""
     account, now, catalogue = visit
     key = catalogue.vending_keys[account.vending_key_id]
     cipher = catalogue.cipher(account.meter, account.vending_key_id, account.ti)
@@ -53,7 +53,7 @@ def make_tokens(
     }
     if now.timestamp() < (floor := catalogue.settings.tid_floor_unix_seconds):
         now = datetime.fromtimestamp(floor, UTC)
-    minted: list[tuple[str, Write]] = []
+    minted: list[Values] = []
     tid = account.last_tid
     for kind, sts_kind, value in orders:
         tid = next_tid(now, key.base_date, key.ken, tid)
@@ -62,6 +62,5 @@ def make_tokens(
         # Read it back as the meter will: a token cannot be recalled.
         if read_token(digits, cipher) != token:
             raise AssertionError(f"a {kind} token for {value} does not read back as made")
-        row = issue | {"tid": tid, "kind": kind, "value": value, "digits": digits}
-        minted.append((digits, (_INSERT, row)))
+        minted.append(issue | {"tid": tid, "kind": kind, "value": value, "digits": digits})
     return minted

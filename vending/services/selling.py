@@ -2,54 +2,31 @@
 
 import os
 import time
-from datetime import date
-from fractions import Fraction
-from typing import Literal
+from collections.abc import Sequence
+from datetime import timedelta
+from functools import partial
 
 from sqlalchemy import Connection
-from sqlalchemy.dialects.postgresql import insert  # SQLite spells ON CONFLICT the same way
 
-from vending.amounts import BASIS_POINTS, half_up
-from vending.errors import BadInput, Conflict
-from vending.months import add_months, first_day, month_of
+from vending.errors import BadInput, Refusal
 from vending.services import floats, ledger
-from vending.services.accounts import (
-    Account,
-    Visit,
-    encode_dues,
-    hold_account,
-    lookup_code,
-    require_in_service,
-    standing_of,
-    store_dues,
-)
+from vending.services.accounts import encode_dues, hold_accounts, store_dues, unknown_meter
 from vending.services.api_keys import Vendor
-from vending.services.minting import Order, make_tokens
-from vending.services.quotes import check_limits
-from vending.services.sales import (
-    Sale,
-    SlipToken,
-    read_idempotency_key,
-    row_of,
-    sale_with_key,
-    voucher_claims,
-)
+from vending.services.drafts import Draft, Payment, draft_sale
+from vending.services.minting import REGISTER
+from vending.services.sales import Sale, read_idempotency_key, row_of, sale_with_key
 from vending.services.utility import Utility
-from vending.store.prepared import Prepared, Write, write_all
-from vending.store.tables import months, sale_keys, sales
-from vending.sts.amount import exact_amounts
+from vending.store.prepared import BulkInsert, Values
+from vending.store.tables import meters, months, sale_keys, sales
 from vending.sts.meter_numbers import read_meter_number
-from vending.sts.tokens import Kind
-from vending.tariffs.purchase import Purchase, Standing, dues_after, price_payment
 
-_CLAIM_KEY = Prepared(insert(sale_keys).on_conflict_do_nothing())
-_ADD_SALE = Prepared(insert(sales))
-_TOTALS = ("position_kwh", "counted_tenths", "bought_tenths", "free_tenths")
-_SET_MONTH = Prepared(
-    insert(months).on_conflict_do_update(
-        index_elements=months.primary_key,
-        set_={name: insert(months).excluded[name] for name in _TOTALS},
-    )
+_KEYS = BulkInsert(sale_keys, "ON CONFLICT DO NOTHING RETURNING sale_id")
+_SALES = BulkInsert(sales)
+_MONTHS = BulkInsert(
+    months,
+    """ON CONFLICT (account_id, month) DO UPDATE SET
+    position_kwh = excluded.position_kwh, counted_tenths = excluded.counted_tenths,
+    bought_tenths = excluded.bought_tenths, free_tenths = excluded.free_tenths""",
 )
 
 
@@ -67,126 +44,100 @@ def sell(
     A repeated key gets the stored sale, whatever has since happened to the float or the meter.
     """
     key, meter = read_idempotency_key(idempotency_key), read_meter_number(meter)
-    sale_id = _new_sale_id()
-    claim = {"vendor_id": vendor.id, "idempotency_key": key, "sale_id": sale_id}
-
-    def transaction(connection: Connection) -> Sale | None:
-        if write_all(connection, [(_CLAIM_KEY, claim)]) == [0]:
-            return sale_with_key(connection, vendor.id, key)
-        visit = hold_account(utility, connection, meter)
-        return _sell(connection, visit, vendor, operator, key, sale_id, cents)
-
-    sale = utility.db.write_briefly(transaction)
-    assert sale is not None
+    payment = Payment(_new_sale_id(), vendor, key, meter, cents, operator)
+    sale = utility.sales_in_groups.run(partial(_sell_all, utility), payment)
+    if isinstance(sale, Refusal):
+        raise sale
+    assert isinstance(sale, Sale)
     if (sale.meter, sale.purchase.cents) != (meter, cents):
         differs = "meter" if sale.meter != meter else "amount"
         message = f"This key was used for a sale with another {differs}. Use a new key."
         raise BadInput("idempotency_key_reused", message, "idempotency_key")
-    return sale, sale.id == sale_id
+    return sale, sale.id == payment.sale_id
 
 
-def _sell(
-    connection: Connection,
-    visit: Visit,
-    vendor: Vendor,
-    operator: str,
-    key: str,
-    sale_id: str,
-    cents: int,
-) -> Sale:
-    account, now, catalogue = visit
-    today = now.date()
-    require_in_service(account)
-    version = catalogue.tariffs[account.tariff_code].in_force(today)
-    currency = version.tariff.currency
-    standing = standing_of(connection, visit)
-    if cents:
-        check_limits(catalogue.settings, cents, currency)
-    elif not standing.free_tenths:
-        raise no_free_units(account, today)
-    purchase = price_payment(version.prices_on(today), standing, cents)
-    commission_cents = half_up(Fraction(cents * vendor.commission_basis_points, BASIS_POINTS))
-    tokens, register_entries = _issue_tokens(visit, purchase, sale_id)
-    sale = Sale(
-        id=sale_id,
-        account_id=account.id,
-        number=account.last_sale_number + 1,
-        meter=account.meter,
-        vendor_id=vendor.id,
-        idempotency_key=key,
-        sold_at=now,
-        month=month_of(today),
-        tariff_version_id=version.id,
-        commission_cents=commission_cents,
-        purchase=purchase,
-        tokens=tokens,
-        tariff_code=account.tariff_code,
-        currency=currency,
-        customer=account.name,
-        vendor_name=vendor.name,
-        operator=operator,
-        lookup_code=lookup_code(catalogue, account),
-    )
-    sale = sale._replace(voucher=catalogue.signer.sign(voucher_claims(sale)))
-
-    _settle_debts(connection, account, standing, purchase, today)
-    entries = ledger.sale_entries(purchase, commission_cents)
-    writes = [
-        (_ADD_SALE, row_of(sale, catalogue)),
-        *register_entries,
-        _move_month(account, sale),
-        *ledger.postings(entries, now, "sale", sale_id, vendor.id, account.id),
-        # Last, because it locks the one row that all of this vendor's tills share.
-        floats.draw(vendor.id, today, cents, cents - commission_cents),
-    ]
-    if not write_all(connection, writes)[-1]:
-        raise floats.why_not(connection, vendor.id, today, cents, currency)
-    return sale
+def _sell_all(
+    utility: Utility, connection: Connection, payments: Sequence[Payment]
+) -> list[Sale | Refusal | None]:
+    """Each payment's outcome. None for one that must follow another here, of its meter or key."""
+    independent = _independent(payments)
+    claimed = _claim_keys(connection, independent)
+    new = [payment for payment in independent if payment.sale_id in claimed]
+    visits = hold_accounts(utility, connection, [payment.meter for payment in new])
+    outcomes: dict[str, Sale | Refusal | None] = {}
+    drafts = []
+    for payment in independent:
+        try:
+            if payment.sale_id not in claimed:
+                sale = sale_with_key(connection, payment.vendor.id, payment.idempotency_key)
+            elif payment.meter not in visits:
+                raise unknown_meter(payment.meter)
+            else:
+                drafts.append(draft_sale(connection, visits[payment.meter], payment))
+                sale = drafts[-1].sale
+            outcomes[payment.sale_id] = sale
+        except Refusal as refusal:
+            outcomes[payment.sale_id] = refusal
+            # Refusals are not stored: the till may send the key again.
+            connection.execute(sale_keys.delete().filter_by(**_claim(payment)))
+    _store(connection, drafts)
+    return [outcomes.get(payment.sale_id) for payment in payments]
 
 
-def no_free_units(account: Account, today: date) -> Conflict:
-    if account.free_tenths:
-        again = first_day(add_months(month_of(today), 1))
-        message = f"This month's free units have been issued. The next are due on {again}."
-    elif account.is_indigent(today):
-        message = "The tariff gives this account no free units this month. Ask the utility why."
-    else:
-        message = "This account is not on the indigent register. Apply at the utility's office."
-    return Conflict("no_free_units_due", message, "meter")
+def _independent(payments: Sequence[Payment]) -> list[Payment]:
+    by_meter = {payment.meter: payment for payment in reversed(payments)}
+    by_key = {(each.vendor.id, each.idempotency_key): each for each in by_meter.values()}
+    return [by_key[key] for key in sorted(by_key)]  # in one order, so that servers cannot deadlock
 
 
-def _issue_tokens(
-    visit: Visit, purchase: Purchase, sale_id: str
-) -> tuple[tuple[SlipToken, ...], list[Write]]:
-    units: list[tuple[Literal["credit", "free"], int]] = [
-        *[("credit", tenths) for tenths in exact_amounts(purchase.tenths)],
-        *[("free", tenths) for tenths in exact_amounts(purchase.free_tenths)],
-    ]
-    orders = [Order(kind, Kind.ELECTRICITY, tenths) for kind, tenths in units]
-    minted = make_tokens(visit, orders, sale_id)
-    key_change = visit.account.key_change_tokens(visit.now.date())
-    tokens = [SlipToken("key_change", 0, digits) for digits in key_change]
-    tokens += [SlipToken(*each, digits) for each, (digits, _) in zip(units, minted, strict=True)]
-    return tuple(tokens), [entry for _, entry in minted]
+def _claim(payment: Payment) -> Values:
+    key = {"vendor_id": payment.vendor.id, "idempotency_key": payment.idempotency_key}
+    return key | {"sale_id": payment.sale_id}
 
 
-def _move_month(account: Account, sale: Sale) -> Write:
-    return _SET_MONTH, {
+def _claim_keys(connection: Connection, payments: Sequence[Payment]) -> set[str]:
+    """The ids of the payments whose key is new. It waits for any rival that holds one."""
+    return {sale_id for (sale_id,) in _KEYS.insert(connection, [*map(_claim, payments)])}
+
+
+def _store(connection: Connection, drafts: Sequence[Draft]) -> None:
+    _SALES.insert(connection, [row_of(draft.sale, draft.visit.catalogue) for draft in drafts])
+    REGISTER.insert(connection, [row for draft in drafts for row in draft.token_rows])
+    _MONTHS.insert(connection, [_month_after(draft) for draft in drafts])
+    for draft in drafts:
+        _settle_debts(connection, draft)
+        _start_key_change_period(connection, draft)
+    sold = [draft.sale for draft in drafts]
+    ledger.post_sales(connection, sold)
+    floats.draw(connection, sold)  # last, because it locks rows that all of a vendor's tills share
+
+
+def _month_after(draft: Draft) -> Values:
+    account, purchase = draft.visit.account, draft.sale.purchase
+    return {
         "account_id": account.id,
-        "month": sale.month,
-        "position_kwh": sale.purchase.position_kwh,
-        "counted_tenths": sale.purchase.counted_tenths,
-        "bought_tenths": account.bought_tenths + sale.purchase.tenths,
-        "free_tenths": account.free_tenths + sale.purchase.free_tenths,
+        "month": draft.sale.month,
+        "position_kwh": purchase.position_kwh,
+        "counted_tenths": purchase.counted_tenths,
+        "bought_tenths": account.bought_tenths + purchase.tenths,
+        "free_tenths": account.free_tenths + purchase.free_tenths,
     }
 
 
-def _settle_debts(
-    connection: Connection, account: Account, standing: Standing, purchase: Purchase, today: date
-) -> None:
-    dues = dues_after(standing.dues, purchase)
-    if (encode_dues(dues), purchase.arrears_left_cents) != (account.dues, account.arrears_cents):
-        store_dues(connection, account, dues, today, arrears_cents=purchase.arrears_left_cents)
+def _settle_debts(connection: Connection, draft: Draft) -> None:
+    account, now, _ = draft.visit
+    arrears_cents = draft.sale.purchase.arrears_left_cents
+    if (encode_dues(draft.dues), arrears_cents) != (account.dues, account.arrears_cents):
+        store_dues(connection, account, draft.dues, now.date(), arrears_cents=arrears_cents)
+
+
+def _start_key_change_period(connection: Connection, draft: Draft) -> None:
+    """It runs from the first slip, so a household that was away still gets its key change."""
+    account, now, catalogue = draft.visit
+    if account.key_change_digits and account.key_change_until is None:
+        until = now.date() + timedelta(days=catalogue.settings.key_change_days)
+        this_meter = meters.update().where(meters.c.number == account.meter)
+        connection.execute(this_meter.values(key_change_until=until))
 
 
 def _new_sale_id() -> str:

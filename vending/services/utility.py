@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time
-from typing import Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, select
@@ -13,6 +13,7 @@ from vending.services.home import Home
 from vending.services.vault import Vault
 from vending.store import tables
 from vending.store.database import Database
+from vending.store.groups import GroupCommit
 from vending.store.schema import check_schema
 
 Clock = Callable[[], datetime]
@@ -29,6 +30,7 @@ class Utility:
         self.home = home
         self._clock = clock
         self.db = existing_database(home)
+        self.sales_in_groups: GroupCommit[Any, Any] = GroupCommit(self.db)
         try:
             with self.db.read() as connection:
                 check_schema(connection)

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import filelock
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, exc
@@ -13,9 +13,8 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from vending.errors import BadInput, Unavailable
 from vending.store.prepared import execute
-from vending.store.sqlite_writers import GroupCommit, Work, WriterQueue
+from vending.store.writer_queue import WriterQueue
 
-T = TypeVar("T")
 LOCK_WAIT_SECONDS = 5
 # The driver starts no transaction of its own: `write` and `snapshot` say exactly which they want.
 # Parameters stay out of error messages because they hold token digits.
@@ -49,7 +48,6 @@ class Database:
         else:
             self.engine = _postgres_engine(location)
             self._writers = None
-        self._group = GroupCommit(self.write)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -72,21 +70,19 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """One transaction, durable once the block ends and undone if it raises. Never nest two."""
+    def write(self, *, impatient: bool = False) -> Iterator[Connection]:
+        """One transaction, durable once the block ends and undone if it raises. Never nest two.
+
+        An impatient one soon gives up on a locked row, so as not to hold up the work behind it.
+        """
         with self.writers_turn(), self.read() as connection:
             mode = "IMMEDIATE" if self.sqlite_file else "ISOLATION LEVEL READ COMMITTED"
+            if impatient and not self.sqlite_file:
+                mode += "; SET LOCAL lock_timeout = '200ms'"
             connection.begin()
             execute(connection, f"BEGIN {mode}")
             yield connection
             connection.commit()
-
-    def write_briefly(self, work: Work[T]) -> T:
-        """As `write`, for short work that many do at once. On SQLite they share a commit."""
-        if self.sqlite_file:
-            return self._group.run(work)
-        with self.write() as connection:
-            return work(connection)
 
     @contextmanager
     def writers_turn(self) -> Iterator[None]:
@@ -97,7 +93,6 @@ class Database:
             raise _unavailable("another writer is taking long") from None
 
     def close(self) -> None:
-        self._group.close()
         self.engine.dispose()
 
 
@@ -108,7 +103,11 @@ def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgre
 
 def _sqlite_engine(file: Path) -> Engine:
     url = URL.create("sqlite", database=str(file))
-    engine = create_engine(url, connect_args={"timeout": LOCK_WAIT_SECONDS}, **_ENGINE_OPTIONS)
+    engine = create_engine(
+        url,
+        connect_args={"timeout": LOCK_WAIT_SECONDS, "cached_statements": 256},
+        **_ENGINE_OPTIONS,
+    )
 
     @event.listens_for(engine, "connect")
     def set_up(connection: sqlite3.Connection, _: object) -> None:
