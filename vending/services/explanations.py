@@ -13,7 +13,8 @@ from vending.amounts import half_up
 from vending.errors import BadInput
 from vending.months import add_months, first_day, month_of
 from vending.services.quotes import Prospect
-from vending.tariffs.charges import one_months_charges
+from vending.tariffs.charges import Due, one_months_charges
+from vending.tariffs.model import Tariff
 from vending.tariffs.prices import PriceList
 from vending.tariffs.purchase import Purchase, Standing, dues_after, price_payment
 from vending.tariffs.versions import Versions
@@ -74,10 +75,9 @@ def explain(prospect: Prospect, purchase: Purchase, versions: Versions) -> Expla
     resets_on = next_reset(prospect.today)
     next_prices = _prices_on(versions, resets_on)
     waiting = replace(standing, position_kwh=Fraction(0), counted_tenths=0)
-    monthly = {charge.name for charge in next_prices.tariff.fixed_charges if charge.per == "month"}
-    charges = one_months_charges(next_prices.tariff, month_of(resets_on))
-    new_dues = tuple(due for due in charges if due.name in monthly)
-    charged = replace(waiting, dues=standing.dues + new_dues)
+    new_dues = _monthly_dues(next_prices.tariff, month_of(resets_on))
+    # Without the look-up code this month's charges are a guess, which is not carried forward.
+    charged = replace(waiting, dues=(standing.dues if prospect.is_own else ()) + new_dues)
     return Explanation(
         blocks=list(_block_fills(prices, purchase)),
         deducted_cents=deducted_cents,
@@ -107,6 +107,11 @@ def _tenths(prices: PriceList, standing: Standing, cents: int) -> int:
 
 def _prices_on(versions: Versions, day: date) -> PriceList:
     return versions.in_force(day).prices_on(day)
+
+
+def _monthly_dues(tariff: Tariff, month: str) -> tuple[Due, ...]:
+    monthly = {charge.name for charge in tariff.fixed_charges if charge.per == "month"}
+    return tuple(due for due in one_months_charges(tariff, month) if due.name in monthly)
 
 
 def _owing_nothing(standing: Standing) -> Standing:

@@ -79,4 +79,4 @@ addEventListener("keydown", (event) => {
 
 addEventListener("afterprint", () => document.querySelector("[data-after-print]")?.focus());
 addEventListener("pageshow", (event) => event.persisted && location.reload());
-document.querySelector("input[autofocus]")?.select();
+document.querySelector(".invalid input")?.select();
