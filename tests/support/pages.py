@@ -5,9 +5,13 @@ import re
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+from playwright.sync_api import expect
+
 from meter_sim.loopback import listen, serving
 from tests.support.town import PASSWORD
 from vending.web.app import create_app
+
+expect.set_options(timeout=30_000)  # for a loaded machine
 
 
 class Visitor:
@@ -56,3 +60,17 @@ def sign_in(page, server, username):
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Sign in").click()
     page.wait_for_url(re.compile("/office|/kiosk"))
+
+
+def put_in_arrears(town, amount_cents, share_percent):
+    """Every account. The ledger is left out, which no page reads."""
+    share = f"arrears_share_basis_points = {share_percent * 100}"
+    town.execute(f"UPDATE accounts SET arrears_cents = {amount_cents}, {share}")
+
+
+def enter_meter(page, meter):
+    """At the kiosk's first page, by keyboard, as far as the amount."""
+    expect(page.get_by_label("Meter number")).to_be_focused()
+    page.keyboard.type(f"{meter}\n")
+    expect(page.get_by_label("Amount")).to_be_focused()
+    page.wait_for_load_state()

@@ -14,6 +14,7 @@ from vending.voucher import LONGEST_VOUCHER, check_voucher
 # What mail and chat programs put into a long line when they break it.
 _BREAKS = re.compile(r"[\s>\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}\N{WORD JOINER}]")
 _VOUCHER = re.compile(r"eyJ[\w-]*+\.[\w-]++\.[\w-]+", re.ASCII)
+_SIGNATURE_LENGTH = 86
 
 Verdict = Literal["issued", "void", "unrecorded", "not_genuine"]
 
@@ -32,6 +33,9 @@ def check_slip(utility: Utility, text: str) -> SlipCheck:
     except BadInput as refusal:
         if refusal.code == "bad_voucher":
             raise
+        if len(voucher.rpartition(".")[2]) < _SIGNATURE_LENGTH:
+            message = "That is not a whole voucher: its end is cut off. Copy all of the text."
+            raise BadInput("bad_voucher", message, "voucher") from None
         return SlipCheck("not_genuine")
     stored = select(sales.c.voucher, sales.c.voided_at).where(sales.c.id == claims["id"])
     with utility.db.read() as connection:
