@@ -68,3 +68,16 @@ def test_the_cookie_is_hidden_from_scripts_and_secure_over_tls(sqlite_town):
     assert {"Secure", "HttpOnly", "SameSite=Lax"} <= flags
     assert reply.headers["Content-Security-Policy"].startswith("default-src 'none'")
     assert reply.headers["Cache-Control"] == "no-store"
+
+
+def test_five_wrong_passwords_bar_even_the_right_one_for_a_quarter_of_an_hour(sqlite_town):
+    sqlite_town.add_staff("clerk", "clerk")
+    who = Visitor(sqlite_town.client())
+
+    def status(password):
+        return who.post("/sign-in", username="clerk", password=password, follow=False).status_code
+
+    assert [status("a guess") for _ in range(5)] == [401] * 5
+    assert status(PASSWORD) == 429
+    sqlite_town.clock.advance(minutes=15)
+    assert status(PASSWORD) == 303
