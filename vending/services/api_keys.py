@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, select
 from vending.errors import NotSignedIn
 from vending.services.actors import Actor, Role
 from vending.services.utility import Utility
+from vending.store.prepared import Prepared
 from vending.store.tables import api_keys, vendors
 
 
@@ -25,7 +26,7 @@ class Vendor(NamedTuple):
 
 
 VENDOR_COLUMNS = [vendors.c[name] for name in Vendor._fields]
-_BY_KEY = (
+_BY_KEY = Prepared(
     select(api_keys.c.expires_at, *VENDOR_COLUMNS)
     .join_from(api_keys, vendors)
     .where(api_keys.c.key_hash == bindparam("key_hash"), api_keys.c.revoked_at.is_(None))
@@ -42,7 +43,7 @@ def issue_api_key(connection: Connection, vendor_id: int, now: datetime) -> str:
 def authenticate(utility: Utility, api_key: str) -> Vendor:
     """A suspended vendor still signs in: it may fetch its past sales."""
     with utility.db.read() as connection:
-        row = connection.execute(_BY_KEY, {"key_hash": _hash(api_key)}).first()
+        row = _BY_KEY.first(connection, {"key_hash": _hash(api_key)})
     if row is None:
         message = "The API key is wrong or was revoked. Ask the utility for a new one."
         raise NotSignedIn("bad_api_key", message)

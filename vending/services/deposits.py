@@ -87,6 +87,8 @@ def correct_deposit(
         vendor_id = find_vendor(connection, vendor).id if vendor else wrong.vendor_id
         if (vendor_id, cents) == (wrong.vendor_id, wrong.cents):
             return wrong
+        for each in sorted({vendor_id, wrong.vendor_id}):
+            move_float(connection, each, 0)  # locks the two rows in the order that sales do
         now, catalogue = utility.now(), utility.catalogue(connection)
         seal = deposit_seal(wrong._replace(replaced_at=now), catalogue)
         connection.execute(

@@ -70,26 +70,24 @@ def cancel_by_key(
 ) -> Cancellation:
     """Stop a sale that has not arrived, or ask to reverse one that has. Safe to repeat."""
     by.require(SELLERS)
-    key, why = read_idempotency_key(idempotency_key), read_reason(why, required=False)
     with utility.db.write() as connection:
-        claim = {"vendor_id": vendor_for(connection, by, vendor).id, "idempotency_key": key}
-        # This waits for a sale that holds the key, so exactly one of the two gets it.
-        insert = insert_into(connection, sale_keys).values(claim).on_conflict_do_nothing()
-        if connection.scalar(insert.returning(sale_keys.c.vendor_id)) is not None:
-            subject, vendor_id = f"key {key}", claim["vendor_id"]
-            now = utility.now()
-            record_action(connection, by, now, "reversal cancel", subject, why, vendor=vendor_id)
-        sale_id = connection.scalar(select(sale_keys.c.sale_id).filter_by(**claim))
-        if sale_id is None:
+        if (sale := _stop_key(utility, connection, by, idempotency_key, vendor, why)) is None:
             return Cancellation(None, None)
-        sale = find_sale(connection, sale_id)
         if not sale.purchase.cents:
             return Cancellation(sale, None)
         lock_account(connection, sale.meter)
         # Tills repeat a cancellation by themselves, so one that was declined is not filed again.
         reversal = latest_reversal(connection, sale.id)
-        reversal = reversal or _file(connection, by, utility.now(), sale, why or CANCELLED_BY_TILL)
-        return Cancellation(find_sale(connection, sale_id), reversal)
+        why = read_reason(why, required=False) or CANCELLED_BY_TILL
+        reversal = reversal or _file(connection, by, utility.now(), sale, why)
+        return Cancellation(find_sale(connection, sale.id), reversal)  # it may be void by now
+
+
+def settle_key(utility: Utility, by: Actor, idempotency_key: str) -> Sale | None:
+    """The sale made with this key, which stands. If there is none, there never will be."""
+    by.require(SELLERS)
+    with utility.db.write() as connection:
+        return _stop_key(utility, connection, by, idempotency_key, None, "")
 
 
 def decide_reversal(
@@ -151,6 +149,20 @@ def reversal_seal(approved: Reversal, catalogue: Catalogue) -> str:
     decision = approved.requested_by, approved.decided_by, approved.decided_at, approved.bearer
     effects = approved.loss_cents, approved.position_returned, approved.after_sale_number
     return seal_row(catalogue, "reversals", *sale, *decision, *effects)
+
+
+def _stop_key(
+    utility: Utility, connection: Connection, by: Actor, key: str, vendor: str | None, why: str
+) -> Sale | None:
+    vendor_id, key = vendor_for(connection, by, vendor).id, read_idempotency_key(key)
+    claim = {"vendor_id": vendor_id, "idempotency_key": key}
+    # This waits for a sale that holds the key, so exactly one of the two gets it.
+    insert = insert_into(connection, sale_keys).values(claim).on_conflict_do_nothing()
+    if connection.scalar(insert.returning(sale_keys.c.vendor_id)) is not None:
+        now = utility.now()
+        record_action(connection, by, now, "reversal cancel", f"key {key}", why, vendor=vendor_id)
+    sale_id = connection.scalar(select(sale_keys.c.sale_id).filter_by(**claim))
+    return find_sale(connection, sale_id) if sale_id else None
 
 
 def _file(connection: Connection, by: Actor, now: datetime, sale: Sale, why: str) -> Reversal:

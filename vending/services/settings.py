@@ -75,7 +75,7 @@ def with_typed(settings: Settings, typed: Mapping[str, str]) -> Settings:
         setting = SETTINGS[name]
         settings = replace(settings, **{setting.attribute: setting.read(text, name)})
     if settings.least_purchase_cents > settings.greatest_purchase_cents:
-        message = "The least purchase would be above the greatest. Change the other one first."
+        message = "The least purchase would be above the greatest. Lower it, or raise that."
         raise BadInput("bad_least_purchase", message, "least_purchase")
     return settings
 
@@ -87,8 +87,10 @@ def change_settings(utility: Utility, by: Actor, typed: Mapping[str, str], why: 
         before = utility.catalogue(connection).settings
         after = with_typed(before, typed)
         store_settings(connection, after)
-        changed = dict(settings_as_text(after).items() - settings_as_text(before).items())
-        record_action(connection, by, utility.now(), "settings set", "utility", why, to=changed)
+        old, new = settings_as_text(before), settings_as_text(after)
+        if to := {name: text for name, text in new.items() if text != old[name]}:
+            was, now = {name: old[name] for name in to}, utility.now()
+            record_action(connection, by, now, "settings set", "utility", why, to=to, was=was)
     return after
 
 

@@ -6,6 +6,7 @@ from vending.errors import BadInput, Forbidden, NotFound, quoted
 from vending.reading import read_text
 from vending.services.actors import CLERKS, Actor, Role
 from vending.services.api_keys import VENDOR_COLUMNS, Vendor
+from vending.services.utility import Utility
 from vending.store.tables import vendors
 
 SELLERS = (*CLERKS, Role.CASHIER)
@@ -26,6 +27,12 @@ def vendor_called(connection: Connection, id_or_name: str) -> Vendor | None:
         name = id_or_name.casefold()
         row = next((r for r in connection.execute(query).all() if r.name.casefold() == name), None)
     return Vendor._make(row) if row else None
+
+
+def employer_id(utility: Utility, id_or_name: str) -> int | None:
+    """A cashier's vendor as it was typed, or None if it was left out."""
+    with utility.db.read() as connection:
+        return find_vendor(connection, id_or_name).id if id_or_name.strip() else None
 
 
 def vendor_for(connection: Connection, by: Actor, id_or_name: str | None) -> Vendor:

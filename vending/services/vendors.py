@@ -8,15 +8,21 @@ from sqlalchemy import Connection, select
 from vending.amounts import money_text, percent_text
 from vending.errors import BadInput, Conflict, quoted
 from vending.reading import read_basis_points, read_cents, read_text
-from vending.services.actors import ADMINISTRATORS, CLERKS, Actor, read_reason, record_action
+from vending.services.actors import (
+    ADMINISTRATORS,
+    CLERKS,
+    OFFICE_STAFF,
+    Actor,
+    read_reason,
+    record_action,
+)
 from vending.services.api_keys import VENDOR_COLUMNS, Vendor, issue_api_key
 from vending.services.deposits import pay_in
+from vending.services.staff_actions import StaffAction, actions_about
 from vending.services.utility import Utility
 from vending.services.vendor_access import find_vendor, vendor_called
 from vending.store.locks import lock_utility
 from vending.store.tables import vendors
-
-__all__ = ["add_vendor", "find_vendor", "resume_vendor", "set_terms", "suspend_vendor"]
 
 
 class Term(NamedTuple):
@@ -118,6 +124,12 @@ def suspend_vendor(utility: Utility, by: Actor, vendor: str, why: str) -> Vendor
 def resume_vendor(utility: Utility, by: Actor, vendor: str, why: str = "") -> Vendor:
     by.require(ADMINISTRATORS)
     return _set_suspension(utility, by, vendor, "vendor resume", why, reason=None)
+
+
+def vendor_history(utility: Utility, by: Actor, vendor_id: int) -> list[StaffAction]:
+    by.require(OFFICE_STAFF)
+    with utility.db.read() as connection:
+        return actions_about(connection, f"vendor {vendor_id}")
 
 
 def _set_suspension(

@@ -21,7 +21,7 @@ staff_actions = Table(
     "staff_actions",
     metadata,
     Column("id", Id, primary_key=True),
-    Column("done_at", UtcTime, nullable=False),
+    Column("done_at", UtcTime, nullable=False, index=True),
     Column("who", Text, nullable=False),
     Column("action", Code, nullable=False),  # the command's words: 'meter add'
     Column("subject", Code, nullable=False, index=True),  # 'account 17', 'vendor 3'

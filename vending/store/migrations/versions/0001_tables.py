@@ -60,6 +60,7 @@ def upgrade() -> None:
         sa.Column("details", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id", name="staff_actions_pk"),
     )
+    op.create_index("staff_actions_done_at_ix", "staff_actions", ["done_at"], unique=False)
     op.create_index("staff_actions_subject_ix", "staff_actions", ["subject"], unique=False)
     op.create_table(
         "tariffs",
