@@ -71,6 +71,7 @@ def open_table(
     *,
     encoding: str | None = None,
     on_bad_row: OnBadRow = refuse_row,
+    most_lines: int = MOST_LINES,
 ) -> Iterator[Table]:
     """The table under the row that has most of the `known_headings`. Titles above it are skipped.
 
@@ -91,7 +92,8 @@ def open_table(
             yield stack.enter_context(_workbook_table(file, known_headings))
         else:
             encodings = [marked_encoding(start), *([_code_page(encoding)] if encoding else [])]
-            yield stack.enter_context(_text_table(file, encodings, known_headings, on_bad_row))
+            form = _text_form(file, encodings, most_lines)
+            yield stack.enter_context(_text_table(file, *form, known_headings, on_bad_row))
 
 
 def _opened(path: Path) -> IO[bytes]:
@@ -135,17 +137,20 @@ def _sheet_rows(rows: Iterable[Row], width: int) -> Iterator[Row]:
             yield line, cells[:width] + [""] * (width - len(cells))
 
 
+def _text_form(file: IO[bytes], encodings: list[str], most_lines: int) -> tuple[str, int]:
+    """The first of the encodings that fits, and the count of lines."""
+    try:
+        return encodings[0], _count_lines(file, encodings[0], most_lines)
+    except BadInput as refusal:
+        if refusal.code != "bad_encoding" or not encodings[1:]:
+            raise
+    return _text_form(file, encodings[1:], most_lines)
+
+
 @contextmanager
 def _text_table(
-    file: IO[bytes], encodings: list[str], known: Collection[str], on_bad: OnBadRow
+    file: IO[bytes], encoding: str, line_count: int, known: Collection[str], on_bad: OnBadRow
 ) -> Iterator[Table]:
-    for encoding in encodings:
-        try:
-            line_count = _count_lines(file, encoding)
-            break
-        except BadInput as refusal:
-            if refusal.code != "bad_encoding" or encoding is encodings[-1]:
-                raise
     file.seek(0)
     text = io.TextIOWrapper(file, encoding)
     try:
@@ -167,7 +172,7 @@ def _code_page(name: str) -> str:
     return name.strip()
 
 
-def _count_lines(file: IO[bytes], encoding: str) -> int:
+def _count_lines(file: IO[bytes], encoding: str, most_lines: int) -> int:
     """Go through the file once, so that its encoding and size are known good before any row."""
     file.seek(0)
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), True)
@@ -180,8 +185,8 @@ def _count_lines(file: IO[bytes], encoding: str) -> int:
                 message = "This is not a table of text. Save it as CSV UTF-8, or as .xlsx."
                 raise BadInput("bad_file", message, "file")
             unended = len(text) - text.rfind("\n") - 1 + (0 if newline else unended)
-            if (ended := ended + text.count("\n")) > MOST_LINES:
-                message = f"The file is over the limit of {MOST_LINES:,} lines. Split it."
+            if (ended := ended + text.count("\n")) > most_lines:
+                message = f"The file is over the limit of {most_lines:,} lines. Split it."
                 raise BadInput("file_too_large", message, "file")
         decoder.decode(b"", True)
     except UnicodeError as error:
