@@ -83,6 +83,10 @@ class Town:
         where = {"VENDING_HOME": str(self.home.folder)}
         return {**os.environ, **where, "VENDING_DATABASE_URL": self.home.database_url or ""}
 
+    @property
+    def bearer(self):
+        return {"Authorization": f"Bearer {self.api_key}"}
+
     def add_tariff(self, **changes):
         """The plain tariff with these keys changed."""
         return add_tariff(self.utility, CONSOLE, tariff_from(PLAIN | changes))
@@ -90,8 +94,8 @@ class Town:
     def add_vendor(self, name, amount):
         return add_vendor(self.utility, CONSOLE, name, read_cents(amount, zero_ok=True))
 
-    def add_meter(self, tariff="plain", **options):
-        number = meter_number(next(self._serials))
+    def add_meter(self, tariff="plain", number=None, **options):
+        number = number or meter_number(next(self._serials))
         add_meter(self.utility, CONSOLE, number, tariff, **options)
         return number
 
