@@ -33,8 +33,9 @@ def print_slip(
         print_json(sale_document(sale))
     else:
         click.echo(as_text(slip_lines(utility, sale, is_copy=is_copy), width))
-        click.echo(f"{'-' * width}\nVoucher")
+        if sale.voucher:  # a copy of a void sale may withhold it
+            click.echo(f"{'-' * width}\nVoucher")
         for at in range(0, len(sale.voucher), width):
             click.echo(sale.voucher[at : at + width])
-    if qr:  # after the slip, so that a bad path cannot cost the customer the token
+    if qr and sale.voucher:  # after the slip, so that a bad path cannot cost the customer the token
         segno.make_qr(sale.voucher).save(qr, kind="png", scale=4)

@@ -60,8 +60,7 @@ class Sale(NamedTuple):
 
     @property
     def receipt(self) -> str:
-        """The account's number and its count of sales: unique, with no counter to queue for."""
-        return f"{self.account_id:07d}-{self.number:04d}"
+        return receipt_of(self.account_id, self.number)
 
     def __repr__(self) -> str:
         return f"Sale({self.id})"  # without token digits, in case it reaches a log
@@ -70,6 +69,11 @@ class Sale(NamedTuple):
 _OWN_COLUMNS = [name for name in Sale._fields if name in sales.c]
 _PURCHASE_COLUMNS = [name for name in Purchase._fields if name in sales.c]
 _SLIP_TEXTS = ("tariff_code", "currency", "customer", "vendor_name", "operator", "lookup_code")
+
+
+def receipt_of(account_id: int, number: int) -> str:
+    """The account's number and its count of sales: unique, with no counter to queue for."""
+    return f"{account_id:07d}-{number:04d}"
 
 
 def voucher_claims(sale: Sale) -> dict[str, object]:
