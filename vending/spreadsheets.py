@@ -100,7 +100,8 @@ def _excel_cell(sheet: Any, value: Cell) -> Any:
             cell.data_type, cell.number_format = "s", "@"
             return cell
         case Decimal():
-            cell = WriteOnlyCell(sheet, value)
+            cell = WriteOnlyCell(sheet)
+            cell.value = value
             places = len(plain_text(value).partition(".")[2])
             cell.number_format = f"#,##0.{'0' * places}".rstrip(".")
             return cell

@@ -76,7 +76,9 @@ class Takings(NamedTuple):
         return Takings(*map(sum, zip(self, other, strict=True)))
 
 
-def takings_by(connection: Connection, period: Period, key: ColumnElement[Any]) -> dict[Any, Takings]:
+def takings_by(
+    connection: Connection, period: Period, key: ColumnElement[Any]
+) -> dict[Any, Takings]:
     """By one of the sale's columns."""
     amounts = [func.sum(sales.c[name]) for name in Takings._fields[2:]]
     query = select(key, func.count(), *amounts).group_by(key)

@@ -1,4 +1,4 @@
-"""The lock that lets one process at a time run jobs. It dies with its holder, and needs no clock."""
+"""The lock that lets one process at a time run jobs. It ends with its holder, by no clock."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

@@ -1,7 +1,7 @@
 """Reading more rows than memory holds, and waiting out those still being written."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 from sqlalchemy import Connection, Row, Select, text
@@ -16,7 +16,9 @@ _OPEN_WRITERS = text(
 )
 
 
-def stream(connection: Connection, query: Select[*tuple[Any, ...]]) -> Iterator[Row[*tuple[Any, ...]]]:
+def stream(
+    connection: Connection, query: Select[*tuple[Any, ...]]
+) -> Generator[Row[*tuple[Any, ...]], None, None]:
     """Use inside `snapshot`: psycopg would otherwise hold the whole result in memory."""
     with connection.execute(query.execution_options(yield_per=_ROWS_PER_FETCH)) as rows:
         yield from rows

@@ -2,6 +2,7 @@
 
 from vending.store.tables.accounts import accounts, arrears_references, meters, months
 from vending.store.tables.approvals import approvals
+from vending.store.tables.books import audits, closed_months, day_seals, job_runs
 from vending.store.tables.key_changes import key_changes
 from vending.store.tables.kiosk import kiosk_keys
 from vending.store.tables.ledger import ledger
@@ -25,7 +26,11 @@ __all__ = [
     "api_keys",
     "approvals",
     "arrears_references",
+    "audits",
+    "closed_months",
+    "day_seals",
     "deposits",
+    "job_runs",
     "key_changes",
     "kiosk_keys",
     "ledger",

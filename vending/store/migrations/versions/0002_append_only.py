@@ -1,10 +1,10 @@
-"""Make the ledger and the record of staff actions append-only."""
+"""Make the records that must never change append-only."""
 
 from alembic import op
 
 revision = "0002"
 down_revision = "0001"
-TABLES = ("ledger", "staff_actions")
+TABLES = ("ledger", "staff_actions", "tariff_versions", "day_seals", "closed_months", "audits")
 
 
 def upgrade() -> None:
