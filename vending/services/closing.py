@@ -47,7 +47,7 @@ class ClosedMonth(NamedTuple):
 def close_month(utility: Utility, by: Actor, month: str, why: str = "") -> ClosedMonth:
     """A month that is already closed stays as it is."""
     by.require(ADMINISTRATORS)
-    period = Period.of_month(utility, month)
+    period = Period.of_month(utility.zone, month)
     _require_settled(utility, period, month)
     seal_days(utility, by)
     with utility.db.write() as connection:
@@ -86,7 +86,7 @@ def seal_again(utility: Utility, by: Actor, day: date, why: str) -> DaySeal:
     """
     by.require(ADMINISTRATORS)
     why = read_reason(why)
-    _require_settled(utility, Period.of_days(utility, day), str(day))
+    _require_settled(utility, Period.of_day(utility.zone, day), str(day))
     outwait_writers(utility.db)
     with utility.db.snapshot() as connection:
         contents = day_contents(utility, connection, day)

@@ -92,7 +92,7 @@ def next_day_with_records(
 ) -> date | None:
     firsts = []
     for moment, *_ in _SEALED.values():
-        later = [moment >= Period.of_days(utility, after).end] if after else []
+        later = [moment >= Period.of_day(utility.zone, after).end] if after else []
         firsts.append(connection.scalar(select(func.min(moment)).where(*later)))
     first: datetime | None = min(filter(None, firsts), default=None)
     return first.astimezone(utility.zone).date() if first else None
@@ -100,7 +100,7 @@ def next_day_with_records(
 
 def day_contents(utility: Utility, connection: Connection, day: date) -> dict[str, Any]:
     """Read in a snapshot."""
-    period = Period.of_days(utility, day)
+    period = Period.of_day(utility.zone, day)
     totals = totals_in(connection, utility.catalogue(connection), period)
     return {
         "day": day.isoformat(),
@@ -175,7 +175,7 @@ def seals_by_day(
     connection: Connection, catalogue: Catalogue, first: date, last: date
 ) -> dict[date, DaySeal]:
     """The genuine seal in force for each of these days that has one."""
-    query = select(day_seals.c.signed).where(day_seals.c.day.between(first, last))
+    query = select(day_seals.c.signed).where(day_seals.c.day >= first, day_seals.c.day <= last)
     stored = connection.scalars(query.order_by(day_seals.c.day, day_seals.c.number))
     seals = filter(None, (read_seal(signed, catalogue) for signed in stored))
     return {seal.day: seal for seal in seals if first <= seal.day <= last}

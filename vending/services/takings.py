@@ -6,8 +6,9 @@ as in the ledger. So the figures of a day that has ended never change.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any, Literal, NamedTuple, Self
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import (
     JSON,
@@ -24,7 +25,6 @@ from sqlalchemy import (
 )
 
 from vending.months import days_in, first_day
-from vending.services.utility import Utility
 from vending.store.tables import ledger, sales
 from vending.tariffs.purchase import BlockLine, ChargeLine
 
@@ -32,30 +32,32 @@ Key = tuple[Any, ...]
 
 
 class Period(NamedTuple):
-    """Whole local days, from `start` up to but not including `end`."""
+    """Whole local days, the first and the last included."""
 
-    start: datetime
-    end: datetime
-
-    @classmethod
-    def of_days(cls, utility: Utility, first: date, last: date | None = None) -> Self:
-        return cls(utility.midnight(first), utility.midnight((last or first) + timedelta(days=1)))
+    zone: ZoneInfo
+    first_day: date
+    last_day: date
 
     @classmethod
-    def of_month(cls, utility: Utility, month: str) -> Self:
-        return cls.of_days(utility, first_day(month), first_day(month).replace(day=days_in(month)))
+    def of_day(cls, zone: ZoneInfo, day: date) -> Self:
+        return cls(zone, day, day)
+
+    @classmethod
+    def of_month(cls, zone: ZoneInfo, month: str) -> Self:
+        return cls(zone, first_day(month), first_day(month).replace(day=days_in(month)))
 
     @property
-    def first_day(self) -> date:
-        return self.start.date()
+    def start(self) -> datetime:
+        return datetime.combine(self.first_day, time.min, self.zone)
 
     @property
-    def last_day(self) -> date:
-        return self.end.date() - timedelta(days=1)
+    def end(self) -> datetime:
+        """The first moment after it."""
+        return datetime.combine(self.last_day + timedelta(days=1), time.min, self.zone)
 
-    def days(self) -> list[date]:
-        count = (self.end.date() - self.first_day).days
-        return [self.first_day + timedelta(days=later) for later in range(count)]
+    def each_day(self) -> list[Self]:
+        count = (self.last_day - self.first_day).days + 1
+        return [self.of_day(self.zone, self.first_day + timedelta(days=on)) for on in range(count)]
 
     def holds(self, moment: ColumnElement[Any]) -> ColumnElement[bool]:
         return (moment >= self.start) & (moment < self.end)

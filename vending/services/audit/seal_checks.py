@@ -89,7 +89,7 @@ def check_triggers(books: Inspection) -> None:
 
 
 def _check_day(books: Inspection, seal: DaySeal) -> None:
-    period = Period.of_days(books.utility, seal.day)
+    period = Period.of_day(books.utility.zone, seal.day)
     for table, (count, digest) in digests_in(books.connection, period).items():
         sealed_count, sealed_digest = seal.records[table]
         if digest == sealed_digest:

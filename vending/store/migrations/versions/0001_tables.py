@@ -11,6 +11,44 @@ CODE = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 def upgrade() -> None:
     op.create_table(
+        "audits",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("started_at", CODE, nullable=False),
+        sa.Column("finished_at", CODE, nullable=False),
+        sa.Column("who", sa.Text(), nullable=False),
+        sa.Column("fault_count", sa.BigInteger(), nullable=False),
+        sa.Column("findings", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="audits_pk"),
+    )
+    op.create_table(
+        "closed_months",
+        sa.Column("month", CODE, nullable=False),
+        sa.Column("edition", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("signed", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("month", "edition", name="closed_months_pk"),
+    )
+    op.create_table(
+        "day_seals",
+        sa.Column("number", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("day", CODE, nullable=False),
+        sa.Column("signed", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("number", name="day_seals_pk"),
+    )
+    op.create_index("day_seals_day_ix", "day_seals", ["day"], unique=False)
+    op.create_table(
+        "job_runs",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("job", CODE, nullable=False),
+        sa.Column("day", CODE, nullable=False),
+        sa.Column("who", sa.Text(), nullable=False),
+        sa.Column("state", CODE, nullable=False),
+        sa.Column("started_at", CODE, nullable=True),
+        sa.Column("finished_at", CODE, nullable=True),
+        sa.Column("result", sa.Text(), server_default="", nullable=False),
+        sa.PrimaryKeyConstraint("id", name="job_runs_pk"),
+    )
+    op.create_index("job_runs_job_day_ix", "job_runs", ["job", "day"], unique=False)
+    op.create_table(
         "ledger",
         sa.Column("id", ID, nullable=False),
         sa.Column("posted_at", CODE, nullable=False),
