@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
-from vending.errors import Conflict, NotFound
+from vending.errors import Conflict, Forbidden, NotFound
 from vending.services.accounts import Visit, hold_account, read_account, require_in_place
 from vending.services.actors import (
     ADMINISTRATORS,
@@ -29,7 +29,7 @@ from vending.services.key_history import (
 )
 from vending.services.keys import find_key, meter_key_name, read_ti, require_usable
 from vending.services.utility import Utility
-from vending.store.tables import approvals, key_changes, meters, tokens
+from vending.store.tables import approvals, key_changes, meters, tokens, vendors
 from vending.sts.digits import read_digits
 from vending.sts.meter_numbers import read_meter_number
 from vending.sts.tokens import (
@@ -108,6 +108,8 @@ def confirm_for_vendor(utility: Utility, vendor: Vendor, meter: str, token: str)
     meter, digits = read_meter_number(meter), read_digits(token)
     with utility.db.write() as connection:
         visit = _hold(utility, connection, meter)
+        if connection.scalar(select(vendors.c.suspended_reason).filter_by(id=vendor.id)):
+            raise Forbidden("vendor_suspended", "This vendor is suspended. Contact the utility.")
         for change in reversed(changes_of(connection, meter, visit.now.date())):
             if any(part.digits == digits for part in change.tokens):
                 return _confirm(connection, visit, vendor.actor, change, "")
