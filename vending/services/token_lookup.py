@@ -98,7 +98,8 @@ def _as_issued(
                     *(part.kind, part.value, meter_key_name(visit.catalogue, change.old)),
                     *(change.made_at, change.made_by),
                 )
-    if (row := issued_token(connection, meter, digits)) is None:
+    row = issued_token(connection, meter, digits)
+    if row is None or row.vending_key_id not in visit.catalogue.vending_keys:
         return None
     found = Finding(
         meter,
