@@ -38,12 +38,13 @@ _SEALED = {
     ],
     "staff_actions": staff_actions.c["done_at", "id", "who", "action", "subject", "why", "details"],
 }
+BlockTotal = tuple[str, int, int, int]  # tariff, block, watt-hours, cents
 _compact_json = json.JSONEncoder(separators=(",", ":"), default=repr).encode
 
 
 class Totals(NamedTuple):
     takings: Takings
-    blocks: list[tuple[str, int, int, int]]  # tariff, block, watt-hours, cents
+    blocks: list[BlockTotal]
     ledger: list[tuple[str, str, str, int]]  # kind, debit, credit, cents
 
 
@@ -101,12 +102,12 @@ def next_day_with_records(
 def day_contents(utility: Utility, connection: Connection, day: date) -> dict[str, Any]:
     """Read in a snapshot."""
     period = Period.of_day(utility.zone, day)
-    totals = totals_in(connection, utility.catalogue(connection), period)
     return {
         "day": day.isoformat(),
         "records": digests_in(connection, period),
-        **totals._asdict(),
-        "takings": totals.takings._asdict(),
+        "takings": takings_in(connection, period)._asdict(),
+        "blocks": blocks_in(connection, utility.catalogue(connection), period),
+        "ledger": ledger_sums(connection, period),
     }
 
 
@@ -122,14 +123,13 @@ def digests_in(connection: Connection, period: Period) -> dict[str, list[Any]]:
     return digests
 
 
-def totals_in(connection: Connection, catalogue: Catalogue, period: Period) -> Totals:
+def blocks_in(connection: Connection, catalogue: Catalogue, period: Period) -> list[BlockTotal]:
     watt_hours, cents = Counter[tuple[str, int]](), Counter[tuple[str, int]]()
     for (version_id, block, _), sums in block_sums(connection, period).items():
         key = catalogue.versions_by_id[version_id].code, block
         watt_hours[key] += sums[0]
         cents[key] += sums[1]
-    blocks = [(*key, watt_hours[key], cents[key]) for key in sorted(cents)]
-    return Totals(takings_in(connection, period), blocks, ledger_sums(connection, period))
+    return [(*key, watt_hours[key], cents[key]) for key in sorted(cents)]
 
 
 def add_seal(
