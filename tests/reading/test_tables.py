@@ -140,6 +140,7 @@ def test_rows_past_a_sheets_declared_size_are_still_read():
         (workbook([["meter"]])[:-40], "damaged"),
         (repacked(workbook([["meter"], ["1"]]), lambda xml: xml[:-200]), "damaged"),
         (repacked(workbook([["meter"]]), lambda xml: xml + b" " * 6_000_000), "unpacks to over"),
+        (workbook([["kwh"], ["=1+1"]]), "formula in A2 has not been worked out"),
         (workbook([["meter"]], [["meter"]]), "'Ward 1' and 'Ward 2'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

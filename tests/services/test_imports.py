@@ -195,6 +195,18 @@ def test_excel_dates_percentages_and_padded_numbers_import_as_shown(sqlite_town)
     assert account.blocked_reason
 
 
+@pytest.mark.parametrize(
+    ("order", "day"), [("day-first", "2028-07-01"), ("month-first", "2028-01-07")]
+)
+def test_a_date_with_two_meanings_is_read_in_the_order_that_the_clerk_states(
+    sqlite_town, order, day
+):
+    content = f"meter,tariff,indigent_until\n{A},plain,01/07/2028 00:00\n"
+    assert "--dates" in load(sqlite_town, content)[1][2]
+    load(sqlite_town, content, date_order=order)
+    assert sqlite_town.rows("SELECT indigent_until FROM accounts") == [(day,)]
+
+
 def test_this_products_own_csv_reads_back_as_it_was(sqlite_town):
     load(sqlite_town, b"".join(csv_chunks(["meter", "tariff", "name"], [[A, "plain", "=1+1"]])))
     assert account_details(sqlite_town.utility, CONSOLE, A).account.name == "=1+1"
@@ -202,7 +214,12 @@ def test_this_products_own_csv_reads_back_as_it_was(sqlite_town):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("meter,name\n1,x", "no column called tariff"), ("meter,tariff\n\n", "no rows")],
+    [
+        ("meter,name\n1,x", "no column called tariff"),
+        ("meter,tariff\n\n", "no rows"),
+        ("meter,tariff,Indigant\n", "If it means indigent"),
+        ("meter,tariff,Debt (R)\n", "If it means arrears"),
+    ],
 )
 def test_a_file_that_is_no_register_is_refused(sqlite_town, content, message):
     with pytest.raises(BadInput, match=message):

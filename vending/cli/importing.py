@@ -10,6 +10,7 @@ from rich.progress import Progress
 from vending.cli.output import FILE, json_option, print_facts
 from vending.cli.staff_options import as_staff, why_option
 from vending.services.actors import Actor
+from vending.services.import_rows import DATE_ORDERS
 from vending.services.imports import BadRow, import_register
 from vending.services.utility import Utility
 
@@ -18,6 +19,7 @@ from vending.services.utility import Utility
 @click.argument("file", type=FILE)
 @click.option("--dry-run", is_flag=True, help="Check every row and store nothing.")
 @click.option("--encoding", help="For a CSV file that is not Unicode, such as windows-1252.")
+@click.option("--dates", type=click.Choice(list(DATE_ORDERS)), help="How to read 01/07/2027.")
 @why_option
 @json_option
 @as_staff
@@ -27,6 +29,7 @@ def import_file(
     file: Path,
     dry_run: bool,
     encoding: str | None,
+    dates: str | None,
     why: str,
     as_json: bool,
 ) -> None:
@@ -43,6 +46,7 @@ def import_file(
             *(utility, by, file, _print_bad_row),
             dry_run=dry_run,
             encoding=encoding,
+            date_order=dates,
             file_name=file.name,
             why=why,
             on_progress=lambda line, lines: progress.update(task, completed=line, total=lines),

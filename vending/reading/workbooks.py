@@ -1,5 +1,6 @@
 """An Excel workbook's sheets, as rows of text."""
 
+import io
 import re
 import warnings
 import zipfile
@@ -21,6 +22,9 @@ _GREATEST_PACKING = 100
 _ALWAYS_SAFE_BYTES = 5_000_000
 _PADDED = re.compile(r"0{2,20}")
 _LITERALS = re.compile(r'"[^"]*"|\\.')
+_WITHOUT_RESULT = re.compile(
+    rb'<c r="([A-Z]+[0-9]+)"(?![^<>]*t="str")[^<>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 class Sheet:
@@ -45,21 +49,35 @@ def open_sheets(file: IO[bytes]) -> Iterator[list[Sheet]]:
     # It warns of each feature that it would drop on saving, and nothing is saved.
     warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
     with _refusing_damage():
-        _check_unpacked_size(file)
+        with zipfile.ZipFile(file) as archive:
+            _check_unpacked_size(archive, file.seek(0, io.SEEK_END))
+            _check_formulas(archive)
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     with closing(workbook):
         yield [Sheet(each) for each in workbook.worksheets if each.sheet_state == "visible"]
 
 
-def _check_unpacked_size(file: IO[bytes]) -> None:
+def _check_unpacked_size(archive: zipfile.ZipFile, packed: int) -> None:
     # zipfile unpacks no more than a member declares, so the declared sizes can be trusted.
-    with zipfile.ZipFile(file) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-    packed = file.seek(0, 2)
+    unpacked = sum(member.file_size for member in archive.infolist())
     limit = min(max(_ALWAYS_SAFE_BYTES, packed * _GREATEST_PACKING), LARGEST_UNPACKED_BYTES)
     if unpacked > limit:
         message = f"The workbook unpacks to over {limit:,} bytes. Save the sheet as CSV UTF-8."
         raise BadInput("file_too_large", message, "file")
+
+
+def _check_formulas(archive: zipfile.ZipFile) -> None:
+    """A program may write a formula without its result, which openpyxl reads as an empty cell."""
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/"):
+            with archive.open(name) as sheet:
+                xml = b""
+                while chunk := sheet.read(65_536):
+                    xml = xml[-2000:] + chunk
+                    if b"</f>" in xml and (cell := _WITHOUT_RESULT.search(xml)):
+                        fault = f"The formula in {cell[1].decode()} has not been worked out"
+                        message = f"{fault}. Open the workbook in a spreadsheet and save it."
+                        raise BadInput("bad_file", message, "file")
 
 
 @contextmanager

@@ -37,12 +37,22 @@ COLUMNS = {
     "krn": (),
     "ti": (),
     "month": (),
-    "bought_kwh": ("units_bought", "kwh_bought"),
+    "bought_kwh": ("units_bought", "kwh_bought", "opening_kwh"),
     "free_taken": ("free_kwh", "free_units_taken"),
     "fee_paid": (),
-    "arrears": ("arrears_balance",),
+    "arrears": ("arrears_balance", "opening_arrears"),
     "arrears_share": ("arrears_share_percent", "arrears_percent"),
 }
+# To pass over one of these under another heading would cost a household or the utility money.
+TELLTALES = {
+    "indigent": ("indigent",),
+    "bought_kwh": ("bought", "purchased"),
+    "free_taken": ("free", "fbe"),
+    "fee_paid": ("fee",),
+    "arrears": ("arrears", "debt"),
+}
+DATE_ORDERS = {"day-first": r"\3-\2-\1", "month-first": r"\3-\1-\2"}
+_YEAR_LAST = re.compile(r"^([0-9]{1,2})[-/. ]([0-9]{1,2})[-/. ]([0-9]{4})\b")
 REQUIRED_COLUMNS = ("meter", "tariff")
 BLOCKED_REASON = "Blocked in the imported register"
 # How this product's own CSV files keep a meter's zeros, and keep a name from being a formula.
@@ -118,6 +128,12 @@ def account_from(texts: Mapping[str, str], catalogue: Catalogue, today: date) ->
     }
 
 
+def with_plain_dates(texts: dict[str, str], order: str) -> dict[str, str]:
+    """With 01/07/2027 written year first, in one of the `DATE_ORDERS`."""
+    dates = texts.keys() & {"indigent_from", "indigent_until"}
+    return texts | {name: _YEAR_LAST.sub(DATE_ORDERS[order], texts[name]) for name in dates}
+
+
 def _check_together(given: Mapping[str, Any], today: date) -> None:
     start, until = given.get("indigent_from"), given.get("indigent_until")
     check_dates(start, until)
@@ -179,6 +195,14 @@ def _digest(
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=7).digest())
 
 
+def _read_day(text: str, field: str) -> date:
+    try:
+        return read_date(text, field)
+    except BadInput as refusal:
+        other_way = " Or say how the file writes dates (--dates)." if _YEAR_LAST.match(text) else ""
+        raise BadInput(refusal.code, refusal.message + other_way, field) from None
+
+
 def _read_money(text: str, field: str) -> int:
     return read_cents(text, field, zero_ok=True)
 
@@ -198,8 +222,8 @@ def _yes_no_or(read_amount: Callable[[str, str], int]) -> Callable[[str, str], b
 
 _READERS: dict[str, Callable[[str, str], object]] = {
     "indigent": read_yes_no,
-    "indigent_from": read_date,
-    "indigent_until": read_date,
+    "indigent_from": _read_day,
+    "indigent_until": _read_day,
     "average_kwh": read_units,
     "blocked": read_yes_no,
     "month": lambda text, field: read_month(re.sub(r"(?<=^\d{4}-\d\d)-\d\d$", "", text), field),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -26,7 +27,15 @@ from vending.reading import tables
 from vending.services.actors import CLERKS, Actor, read_reason, record_action
 from vending.services.arrears import LEDGER_KIND
 from vending.services.catalogue import Catalogue
-from vending.services.import_rows import COLUMNS, REQUIRED_COLUMNS, BadCells, account_from
+from vending.services.import_rows import (
+    COLUMNS,
+    DATE_ORDERS,
+    REQUIRED_COLUMNS,
+    TELLTALES,
+    BadCells,
+    account_from,
+    with_plain_dates,
+)
 from vending.services.ledger import Book
 from vending.services.utility import Utility
 from vending.store.columns import Code
@@ -99,6 +108,7 @@ def import_register(
     *,
     dry_run: bool = False,
     encoding: str | None = None,
+    date_order: str | None = None,
     file_name: str = "",
     why: str = "",
     on_progress: Callable[[int, int | None], None] = lambda line, line_count: None,
@@ -106,13 +116,15 @@ def import_register(
     """Stores nothing if any row is bad. Bad rows are reported as they are found, in order."""
     by.require(CLERKS)
     why = read_reason(why, required=False)
+    if date_order and date_order not in DATE_ORDERS:
+        raise BadInput("bad_dates", f"Dates are {' or '.join(DATE_ORDERS)}. Choose one.", "dates")
     catalogue, today = utility.catalogue(), utility.today()
     with staging(utility.db, _STAGED) as stage:
         check = _Check(stage, catalogue, today, on_bad_row)
         with tables.open_table(
             source, _HEADINGS, encoding=encoding, on_bad_row=check.refuse
         ) as table:
-            for line in check.batches_of(table):
+            for line in check.batches_of(table, date_order):
                 on_progress(line, table.line_count)
         outcome = check.outcome
         if not (outcome.new or outcome.already_there or outcome.bad):
@@ -138,7 +150,7 @@ class _Check:
         self._rows: list[dict[str, Any]] = []
         self._faults: dict[int, list[str]] = {}
 
-    def batches_of(self, table: tables.Table) -> Iterator[int]:
+    def batches_of(self, table: tables.Table, date_order: str | None) -> Iterator[int]:
         """Yields the line reached after each."""
         places = _places_of_columns(table)
         self.outcome.ignored_columns = [
@@ -150,7 +162,7 @@ class _Check:
             line = 0
             for line, cells in islice(table.rows, BATCH_ROWS):
                 texts = {name: text for name, at in places.items() if (text := cells[at].strip())}
-                self._read(line, texts)
+                self._read(line, with_plain_dates(texts, date_order) if date_order else texts)
             self._end_batch()
             if not line:
                 return
@@ -214,6 +226,15 @@ def _places_of_columns(table: tables.Table) -> dict[str, int]:
         if places[name] is None:
             message = f"Line {table.header_line} has no column called {name}. Add or rename one."
             raise BadInput("missing_column", message, "file")
+    for at, heading in enumerate(table.headings):
+        for name, words in TELLTALES.items():
+            is_like = any(
+                get_close_matches(word, words, cutoff=0.87) for word in heading.split("_")
+            )
+            if is_like and places[name] is None and at not in places.values():
+                message = f"Line {table.header_line}: the column {quoted(heading)} is not known. "
+                remedy = f"If it means {name}, call it that; if not, remove it."
+                raise BadInput("unknown_column", message + remedy, "file")
     return {name: at for name, at in places.items() if at is not None}
 
 

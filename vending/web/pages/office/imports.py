@@ -54,6 +54,7 @@ def _import(on_bad_row: Callable[[BadRow], None]) -> Outcome:
         *(utility(), actor(), file.stream, on_bad_row),
         dry_run=typed("do") != "import",
         encoding=typed("encoding") or None,
+        date_order=typed("dates"),
         file_name=file.filename,
         why=typed("why"),
     )
