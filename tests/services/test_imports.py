@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from tests.support.town import CONSOLE, meter_number
 from vending.errors import BadInput, Conflict, Forbidden
 from vending.services import imports, meters
+from vending.services.arrears import change_arrears, read_request
+from vending.services.audit import run_audit
 from vending.services.import_rows import COLUMNS
 from vending.services.imports import import_register
 from vending.services.register import account_details
@@ -240,3 +242,16 @@ def test_any_cell_is_read_or_reported(sqlite_town, column, text):
     with suppress(BadInput):
         outcome, _ = load(sqlite_town, f"meter;tariff;{column}\n{A};plain;{text}", dry_run=True)
         assert outcome.new or outcome.bad
+
+
+def test_the_audit_accepts_imported_accounts_and_what_is_then_done_to_them(town):
+    counts = {"kwh": 50, "counts_toward_blocks": True}
+    town.add_tariff(code="fee", fixed_charges=FEE, free_basic=counts)
+    load(town, MOVE)
+    town.sell(A, "25")
+    town.sell(B, "60")
+    change_arrears(town.utility, CONSOLE, B, read_request("reduce", "20"), "Paid at the counter")
+    meters.move_to_tariff(town.utility, CONSOLE, B, "bvm-domestic", "Asked")
+    meters.replace_meter(town.utility, CONSOLE, B, C, "Faulty")
+    town.sell(C, "60")
+    assert run_audit(town.utility, CONSOLE).faults == []
