@@ -4,7 +4,7 @@ import signal
 import socket
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -54,10 +54,11 @@ def stop_as_on_ctrl_c() -> None:
             signal.signal(number, signal.default_int_handler)
 
 
-def wait_for_ctrl_c() -> None:
+def wait_for_ctrl_c(each_second: Callable[[], None] = lambda: None) -> None:
     with suppress(KeyboardInterrupt):
         while True:
             time.sleep(1)  # on Windows, Ctrl-C ends a sleep but not a wait on a lock
+            each_second()
 
 
 def is_from_another_site(environ: WSGIEnvironment) -> bool:

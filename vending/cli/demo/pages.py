@@ -44,12 +44,14 @@ def demo_pages(town: Town) -> Blueprint:
         if is_from_another_site(request.environ):
             return redirect(url_for(".start"), 303)
         login_user(User(start_sign_in(town.utility, who), who))
-        return redirect("/kiosk" if who.vendor_id else "/office", 303)
+        till = url_for("kiosk.start", meter=request.args.get("meter"))
+        return redirect(till if who.vendor_id else "/office", 303)
 
     @pages.post("/demo/next-month")
     @public
     def next_month() -> Response:
         town.skip_to_next_month()
+        town.run_jobs()
         month = f"{town.utility.today():%B %Y}"
         return done(f"It is now {month}. Every account is back in block 1.", url_for(".start"))
 

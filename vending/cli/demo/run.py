@@ -28,10 +28,10 @@ def run_demo(port: int | None, then_exit: bool) -> None:
         console.print("[b]Prepaid electricity, from the till to the lamp")
         console.print("A synthetic town on throwaway data, with Breede Valley's block tariff.")
         Story(town, Till(url, town.api_key), console).tell()
-        town.catch_up()
+        town.reach_the_present()
         if not then_exit:
             _invite(console, town, url)
-            wait_for_ctrl_c()
+            wait_for_ctrl_c(town.run_jobs)
     console.print("\nThe demo has ended, and its data is deleted.")
 
 
