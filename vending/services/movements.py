@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, FromClause, cast, func, literal, or_, select
 
+from vending.services.sales import receipt_of
 from vending.store.columns import Code
 from vending.store.tables import deposits, reversals, sales, vendors
 
@@ -105,5 +106,5 @@ def _first_of_each_kind(
             .order_by(source.at, row_id)
         )
         for at, key, cents, commission_cents, *of in connection.execute(query.limit(limit)):
-            names = of if is_deposit else [f"{of[0]:07d}-{of[1]:04d}", key, of[2]]
+            names = of if is_deposit else [receipt_of(of[0], of[1]), key, of[2]]
             yield Movement(Place(at, rank, key), source.kind, cents, commission_cents, *names)

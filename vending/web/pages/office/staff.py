@@ -5,7 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from vending.errors import Forbidden
 from vending.services import staff
-from vending.services.actors import ADMINISTRATORS, AUDITORS
+from vending.services.actors import ADMINISTRATORS, AUDITORS, Role
 from vending.services.statements import balances
 from vending.services.vendor_access import employer_id
 from vending.web.context import utility
@@ -53,7 +53,9 @@ def page(username: str) -> ResponseReturnValue:
 @allow(ADMINISTRATORS)
 def set_role(username: str) -> ResponseReturnValue:
     with attempt():
-        role, vendor_id = staff.read_role(typed("role")), employer_id(utility(), typed("vendor"))
+        role = staff.read_role(typed("role"))
+        # The form opens with a cashier's vendor chosen, which no other role keeps.
+        vendor_id = employer_id(utility(), typed("vendor")) if role is Role.CASHIER else None
         staff.set_role(utility(), actor(), username, role, vendor_id, typed("why"))
         return _done(username, f"The role is now {role}.")
     return page(username)

@@ -1,6 +1,9 @@
 import re
 
-from tests.support.pages import Visitor, visitor, words
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.support.pages import Visitor, served, sign_in, visitor, words
 from tests.support.town import CONSOLE, PASSWORD
 from tests.support.vendors import float_of
 from vending.services.api_keys import authenticate
@@ -73,7 +76,7 @@ def test_digits_are_shown_only_on_a_recorded_copy_and_never_to_an_auditor(sqlite
     copy = clerk.post(f"{path}/copy", why="Slip lost").text
     assert grouped(digits) in copy
     assert "COPY" in copy
-    assert re.search("clerk reprint.* Slip lost", words(auditor.get(path)))
+    assert re.search("clerk ?Reprint Slip lost", words(auditor.get(path)))
 
 
 def test_a_clerk_sees_what_each_choice_does_and_decides(sqlite_town):
@@ -104,7 +107,7 @@ def test_an_administrator_looks_after_staff(sqlite_town):
     user = {"username": "Pat@town", "role": "cashier", **NEW}
     assert "Name the vendor" in admin.post("/office/staff", **user).text
     assert "Cashier at Kiosk" in words(admin.post("/office/staff", vendor="1", **user))
-    admin.post("/office/staff/pat@town/role", role="clerk", why="Hired")
+    admin.post("/office/staff/pat@town/role", role="clerk", vendor="1", why="Hired")
     admin.post("/office/staff/pat@town/password", password=PASSWORD, again=PASSWORD)
     pat = Visitor(sqlite_town.client(), "pat@town")
     assert pat.get("/office/vendors", follow=False).status_code == 200
@@ -139,3 +142,29 @@ def test_saving_settings_leaves_a_colleagues_change_alone(sqlite_town):
     settings = sqlite_town.utility.catalogue().settings
     assert (settings.least_purchase_cents, settings.vat_number) == (500, "4999")
     assert "4999" in visitor(sqlite_town, "auditor").get("/office/settings").text
+
+
+def test_a_reversal_is_decided_on_a_phone_and_the_pages_are_accessible(sqlite_town, page):
+    sale = sqlite_town.sell(sqlite_town.add_meter(), "40")
+    request_reversal(sqlite_town.utility, sqlite_town.vendor.actor, sale.id, "Wrong meter")
+    sqlite_town.add_staff("ada", "administrator")
+    page.set_viewport_size({"width": 320, "height": 640})
+
+    def check():
+        page.locator("details.action").evaluate_all("all => all.forEach(d => d.open = true)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 320
+        assert Axe().run(page).response["violations"] == []
+
+    with served(sqlite_town) as server:
+        sign_in(page, server, "ada")
+        for path in ("vendors/1", "staff", "reversals"):
+            page.goto(f"{server.url}/office/{path}")
+            check()
+        page.get_by_role("link", name=sale.receipt).click()
+        expect(page.get_by_role("heading", name="Reversal 1")).to_be_visible()
+        check()
+        form = page.locator("form[action$=approve]")
+        form.get_by_label("The utility").check()
+        form.get_by_label("Reason").fill("The slip was handed in")
+        form.get_by_role("button").click()
+        expect(page.get_by_role("status")).to_have_text("The sale is reversed.")
