@@ -1,6 +1,6 @@
 """The floor: a bare Flask route that makes one durable insert through SQLAlchemy.
 
-It shares the product's server and its settings, and none of the product's database code.
+It shares the product's WSGI server, and none of the product's database code.
 """
 
 import os
@@ -51,4 +51,4 @@ if __name__ == "__main__":
     engine = engine_from_environment()
     rows.create(engine, checkfirst=True)
     engine.dispose()
-    serve(create_floor, "127.0.0.1", port=int(sys.argv[1]), workers=int(sys.argv[2]))
+    serve(create_floor, "127.0.0.1", port=int(sys.argv[1]), threads=int(sys.argv[2]))
