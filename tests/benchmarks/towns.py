@@ -93,5 +93,6 @@ def settle(town):
 def _copy(town, table, own, model):
     values = {c.name: own.get(c.name, f"t.{c.name}") for c in table.c if own.get(c.name, True)}
     source = f"(SELECT * FROM {table} t WHERE {model} LIMIT 9) t CROSS JOIN meters m"
-    sql = f"INSERT INTO {table} ({', '.join(values)}) SELECT {', '.join(values.values())} FROM {source}"
+    columns, copied = ", ".join(values), ", ".join(values.values())
+    sql = f"INSERT INTO {table} ({columns}) SELECT {copied} FROM {source}"
     town.execute(sql.replace("%", "%%") if town.home.database_url else sql)

@@ -18,7 +18,7 @@ _YEARS = range(1990, 2200)
 def read_text(text: str, field: str, longest: int, *, required: bool = False) -> str:
     """One line of text with its spaces tidied, and nothing that could steer a printer."""
     line = unicodedata.normalize("NFC", " ".join(text.split()))
-    label = field.replace("_", " ")
+    label = "reason" if field == "why" else field.replace("_", " ")
     if required and not line:
         raise BadInput(f"bad_{field}", f"The {label} is empty. Fill it in.", field)
     if len(line) > longest:
