@@ -177,6 +177,7 @@ def test_a_second_change_waits_for_the_first_and_a_late_confirmation_leaves_it(s
     town.enter(meter, *town.sell(number, "10").tokens)
     town.clock.advance(days=91)
     second = to_new_revision(town, number)
+    assert list_key_changes(town.utility, CONSOLE, unconfirmed_only=True) == [second]
 
     confirm_for_vendor(town.utility, town.vendor, number, first.tokens[2].digits)
 

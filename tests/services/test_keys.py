@@ -163,6 +163,17 @@ def test_the_old_master_key_is_kept_for_backups_and_no_longer_opens_the_database
         Vault(retired).open_all(connection)
 
 
+def test_a_master_key_that_an_editor_saved_still_opens_the_database(sqlite_town):
+    file, secrets = sqlite_town.home.master_key_file, secrets_on_starting(sqlite_town.home)
+    text = file.read_text()
+    for encoding in ("utf-8-sig", "utf-16"):
+        file.write_text(text.upper(), encoding, newline="\r\n")
+        assert secrets_on_starting(sqlite_town.home) == secrets
+    file.write_bytes(b"\xff" + text.encode())
+    with refused("master_key_wrong"):
+        secrets_on_starting(sqlite_town.home)
+
+
 # Forks at each step of a rotation that lasts, and kills the child there without any cleaning up.
 KILLED_AT_EACH_STEP = """
 import os, signal

@@ -11,7 +11,13 @@ from vending.services.accounts import Account, Visit, hold_account, read_account
 from vending.services.actors import CLERKS, OFFICE_STAFF, Actor, read_reason, record_action
 from vending.services.catalogue import Catalogue
 from vending.services.handouts import Handout, after_key_change
-from vending.services.key_history import issued_token, key_of, reissue_of, require_stranded
+from vending.services.key_history import (
+    REISSUES,
+    issued_token,
+    key_of,
+    reissue_of,
+    require_stranded,
+)
 from vending.services.minting import Order, mint
 from vending.services.row_seals import seal_row
 from vending.services.utility import Utility
@@ -159,6 +165,13 @@ def approved_tokens(utility: Utility, by: Actor, number: int) -> list[Handout]:
     # Entering a change that was made since would strand these tokens.
     is_under_present_key = all(key_of(row) == key_of(account) for row in rows)
     return after_key_change(account, now.date(), credit) if is_under_present_key else credit
+
+
+def stranded_sale_id(connection: Connection, approval: Approval) -> str | None:
+    """The sale whose token a reissue stands in for, if that token was sold."""
+    query = select(tokens.c.sale_id).select_from(REISSUES).where(approvals.c.id == approval.id)
+    sale_id: str | None = connection.scalar(query)
+    return sale_id
 
 
 def list_approvals(

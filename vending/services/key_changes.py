@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, exists, select
 
 from vending.errors import Conflict, Forbidden, NotFound
 from vending.services.accounts import Visit, hold_account, read_account, require_in_place
@@ -158,7 +158,12 @@ def list_key_changes(
     by.require(OFFICE_STAFF)
     query = CHANGES.order_by(key_changes.c.id.desc()).limit(limit)
     if unconfirmed_only:
-        query = query.where(key_changes.c.confirmed_at.is_(None))
+        # An earlier change, or one for a replaced meter, needs nobody's attention any more.
+        later = key_changes.alias()
+        is_latest = ~exists().where(later.c.meter == meters.c.number, later.c.id > key_changes.c.id)
+        query = query.where(
+            key_changes.c.confirmed_at.is_(None), meters.c.removed_at.is_(None), is_latest
+        )
     if before is not None:
         query = query.where(key_changes.c.id < before)
     with utility.db.read() as connection:

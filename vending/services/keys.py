@@ -27,6 +27,7 @@ from vending.sts.tid import next_tid, time_of
 from vending.sts.tokens import Token, read_token
 
 LAST_KRN = 9
+BACK_UP_FIRST = "Take a backup before any meter gets it: a lost key strands its meters for good."
 
 
 class KeyFacts(NamedTuple):

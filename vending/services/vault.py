@@ -8,7 +8,8 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from sqlalchemy import Connection, select
 
-from vending.errors import Unavailable
+from vending.errors import BadInput, Unavailable
+from vending.reading import decode_text
 from vending.store.database import insert_into
 from vending.store.tables import secrets
 
@@ -23,11 +24,12 @@ class Vault:
     def __init__(self, master_key_file: Path) -> None:
         self._file = master_key_file
         try:
-            self.master_keys = [bytes.fromhex(line) for line in self._file.read_text().split()]
+            lines = decode_text(self._file.read_bytes()).split()  # an editor may have saved it
+            self.master_keys = [bytes.fromhex(line) for line in lines]
         except OSError as error:
             message = f"Cannot read the master key {self._file}: {error.strerror}. {_REMEDY}"
             raise Unavailable("master_key_missing", message) from None
-        except ValueError:
+        except (ValueError, BadInput):
             self.master_keys = []
         if {len(key) for key in self.master_keys} != {MASTER_KEY_BYTES}:
             message = f"The master key {self._file} is damaged. {_REMEDY}"

@@ -119,6 +119,8 @@ def test_in_a_browser_a_stranded_token_is_found_and_its_reissue_asked_for(sqlite
         page.get_by_label("Reason").fill("Found in a drawer")
         page.get_by_role("button", name="Ask for the reissue").click()
         expect(page.get_by_role("main")).to_contain_text("Reissued credit: 10.0 kWh")
+        page.get_by_role("link", name="The sale whose token was stranded").click()
+        expect(page.get_by_role("main")).to_contain_text("0000001-0001")
         for path in (f"tokens/{number}", "approvals/1", "key-changes/group?from=3&key=1", "keys"):
             assert page.goto(f"{server.url}/office/{path}").ok
             assert_sound()

@@ -73,6 +73,8 @@ def new(
         utility, by, why, sgc=sgc, base_date=base_date, ken=ken, ea=ea, sta_tables=_read(sta_tables)
     )
     _print_key(utility, "Made", key_id, as_json)
+    if not as_json:
+        click.echo(keys.BACK_UP_FIRST)
 
 
 @command.command("import")

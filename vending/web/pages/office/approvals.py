@@ -36,11 +36,13 @@ def one(number: int) -> ResponseReturnValue:
     approval = approvals.get_approval(utility(), by, number)
     with utility().db.read() as connection:
         account = read_account(utility(), connection, approval.meter).account
+        sale_id = approvals.stranded_sale_id(connection, approval)
     history = approvals.list_approvals(utility(), by, account_id=account.id, limit=10)
     return show(
         "office/approval.html",
         approval=approval,
         account=account,
+        sale_id=sale_id,
         handouts=approvals.approved_tokens(utility(), by, number) if by.role in CLERKS else [],
         others=[each for each in history if each.id != number],
     )

@@ -36,12 +36,19 @@ def listing() -> ResponseReturnValue:
 @blueprint.get("/group")
 @allow(ADMINISTRATORS)
 def group() -> ResponseReturnValue:
-    count = None
+    chosen = count = None
     if typed("from"):
         with attempt():
-            count = count_group(utility(), actor(), _typed_group())
+            chosen = _typed_group()
+            count = count_group(utility(), actor(), chosen)
     keys = {key_id: key_name(catalogue(), key_id) for key_id in catalogue().vending_keys}
-    return show("office/group_key_change.html", keys=keys, count=count, chosen=_typed_fields())
+    return show(
+        "office/group_key_change.html",
+        keys=keys,
+        count=count,
+        chosen=chosen,
+        fields=_typed_fields(),
+    )
 
 
 @blueprint.post("/group/change")

@@ -30,7 +30,7 @@ def listing() -> ResponseReturnValue:
 def new() -> ResponseReturnValue:
     with attempt():
         key_id = keys.make_key(utility(), actor(), typed("why"), sgc=typed("sgc"))
-        return done(f"Made key {key_id}. No meter is under it yet.", url_for(".listing"))
+        return done(f"Made key {key_id}. {keys.BACK_UP_FIRST}", url_for(".listing"))
     return listing()
 
 
