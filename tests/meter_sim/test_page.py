@@ -131,7 +131,7 @@ def test_the_page_is_accessible_on_a_narrow_phone_and_still_when_asked(wall, url
 
 
 def test_the_key_never_reaches_the_browser(url):
-    status, text = post(url, {"token": token(1)})
+    status, text = post(url, {"token": token(1), "speed": 0})
     assert (status, json.loads(text)["credit"]) == (200, "10.00")
     assert KEY.hex() not in text
 
