@@ -1,11 +1,16 @@
+import random
 from functools import partial
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.town import CONSOLE, PLAIN
+from tests.support.pages import put_in_arrears
+from tests.support.town import CONSOLE, PLAIN, meter_number
 from tests.support.vendors import at_once, book, float_of, refused, reverse, shop
+from vending.services.arrears import set_share
+from vending.services.audit import run_audit
+from vending.services.meters import replace_meter
 from vending.services.quotes import vendor_prospect
 from vending.services.reprints import reprint
 from vending.services.reversals import (
@@ -14,7 +19,6 @@ from vending.services.reversals import (
     find_reversal,
     request_reversal,
     reversal_seal,
-    settle_key,
 )
 from vending.services.sale_files import list_reversals, sale_file
 from vending.services.slips import as_text, slip_lines
@@ -34,11 +38,6 @@ def owed(town, meter):
     return {due.month: due.owed_cents for due in standing(town, meter).dues if due.owed_cents}
 
 
-def put_in_debt(town, cents, share_percent):
-    share = f"arrears_share_basis_points = {share_percent * 100}"
-    town.execute(f"UPDATE accounts SET arrears_cents = {cents}, {share}")
-
-
 @pytest.mark.parametrize(
     ("bearer", "loss", "float_cents", "arrears", "losses", "vat"),
     [
@@ -53,7 +52,7 @@ def test_approval_undoes_the_sale_and_charges_its_tokens_to_the_bearer(
     # Of 200.00: 62.00 to arrears, 23.00 to the fixed charge, and 100.00 + 15.00 VAT to energy.
     town.add_tariff(code="taxed", vat_percent=15, fixed_charges=[SERVICE])
     vendor, meter = shop(town, 100_000, commission_percent="2"), town.add_meter("taxed")
-    put_in_debt(town, 6200, 50)
+    put_in_arrears(town, 6200, 50)
     sale = town.sell(meter, "200", vendor=vendor)
     assert (standing(town, meter).arrears_cents, owed(town, meter)) == (0, {})
 
@@ -160,6 +159,16 @@ def test_past_months_fixed_charges_come_back_on_their_own_terms(town):
     assert standing(town, meter).dues[:2] == before
 
 
+def test_two_sales_that_shared_a_past_charge_each_put_their_part_back(sqlite_town):
+    sqlite_town.add_tariff(code="fixed", fixed_charges=[SERVICE | {"max_share_percent": 50}])
+    meter, twin = sqlite_town.add_meter("fixed"), sqlite_town.add_meter("fixed")
+    sold = [sqlite_town.sell(meter, "30") for _ in range(2)]
+    sqlite_town.clock.advance(days=30)
+    for sale in sold:
+        reverse(sqlite_town, sale)
+    assert standing(sqlite_town, meter) == standing(sqlite_town, twin)
+
+
 def test_a_part_payment_of_a_daily_charge_is_put_back_to_the_cent(sqlite_town):
     daily = {"name": "Daily", "amount": "3.333", "per": "day", "max_share_percent": 10}
     sqlite_town.add_tariff(code="daily", fixed_charges=[daily])
@@ -174,7 +183,7 @@ def test_a_part_payment_of_a_daily_charge_is_put_back_to_the_cent(sqlite_town):
 
 def test_a_payment_that_all_went_to_arrears_is_reversed_without_loss(sqlite_town):
     meter = sqlite_town.add_meter()
-    put_in_debt(sqlite_town, 10_000, 100)
+    put_in_arrears(sqlite_town, 10_000, 100)
     request = request_reversal(sqlite_town.utility, CONSOLE, sqlite_town.sell(meter, "40").id, "x")
     reversal = decide_reversal(sqlite_town.utility, CONSOLE, request.id, Bearer.UTILITY, "x")
     assert (reversal.loss_cents, standing(sqlite_town, meter).arrears_cents) == (0, 10_000)
@@ -273,16 +282,6 @@ def test_a_cancellation_racing_its_sale_either_stops_it_or_asks_to_reverse_it(to
     assert float_of(town, vendor) == 100_000 - 1000 * sold
 
 
-def test_settling_a_key_keeps_a_sale_that_was_made_and_stops_one_that_was_not(sqlite_town):
-    town, meter = sqlite_town, sqlite_town.add_meter()
-    sale = town.sell(meter, "50", key="made")
-    assert settle_key(town.utility, town.vendor.actor, "made").id == sale.id
-    assert settle_key(town.utility, town.vendor.actor, "lost") is None
-    assert list_reversals(town.utility, CONSOLE, None) == []
-    with refused("sale_cancelled"):
-        town.sell(meter, "50", key="lost")
-
-
 def test_the_queue_is_paged_oldest_first_and_the_rest_newest_first(sqlite_town):
     town, meter = sqlite_town, sqlite_town.add_meter()
     for _ in range(3):
@@ -326,3 +325,33 @@ def test_a_void_sales_copy_holds_only_tokens_that_are_free_or_paid_for(sqlite_to
     slip = as_text(slip_lines(sqlite_town.utility, copy, is_copy=True))
     assert "COPY" in slip
     assert "VOID" in slip
+
+
+@pytest.mark.parametrize("carries", [True, False])
+def test_any_mix_of_sales_and_reversals_leaves_the_audit_clean(sqlite_town, carries):
+    town, chance = sqlite_town, random.Random(12)
+    town.add_tariff(
+        code="mixed",
+        vat_percent=15,
+        carry_remainder=carries,
+        fixed_charges=[SERVICE | {"max_share_percent": 20}],
+        levies=[{"name": "Rural", "percent": 6, "taxed": False}],
+        free_basic={"kwh": 50, "counts_toward_blocks": True},
+    )
+    vendor, meter = (
+        shop(town, 10**7, commission_percent="3.3"),
+        town.add_meter("mixed", indigent=True),
+    )
+    set_share(town.utility, CONSOLE, meter, 2500, "For the losses that it will bear")
+    sold, returned = [], set()
+    for step in range(60):
+        town.clock.advance(days=chance.choice([0, 0, 1, 5]))
+        if step == 30:
+            replace_meter(town.utility, CONSOLE, meter, meter := meter_number(99), "Burnt out")
+        if sold and chance.random() < 0.45:
+            sale = sold.pop(chance.choice([-1, -1, 0]))
+            returned.add(reverse(town, sale, chance.choice(list(Bearer)), vendor).position_returned)
+        else:
+            sold.append(town.sell(meter, f"{chance.randrange(20, 400)}.37", vendor=vendor))
+    assert returned == {True, False}
+    assert run_audit(town.utility, CONSOLE).faults == []

@@ -24,15 +24,16 @@ def reprint(utility: Utility, by: Actor, *, sale: str = "", meter: str = "", why
     if not sale.strip() and not meter.strip():
         raise BadInput("bad_sale", "Give a sale's id or receipt number, or a meter.", "sale")
     meter = read_meter_number(meter) if meter.strip() else ""
-    with utility.db.write() as connection:
+    with utility.db.snapshot() as connection:
         wanted = sale.strip() or _latest_sale_id(utility, connection, meter, by.vendor_id)
         found = find_sale(connection, wanted, by.vendor_id)
-        if meter not in ("", found.meter):
-            message = f"That sale was not for meter {meter}. Check the receipt number."
-            raise NotFound("unknown_sale", message, "sale")
+        reversal = latest_reversal(connection, found.id)
+    if meter not in ("", found.meter):
+        message = f"That sale was not for meter {meter}. Check the receipt number."
+        raise NotFound("unknown_sale", message, "sale")
+    with utility.db.write() as connection:
         subject = f"sale {found.id}"
         record_action(connection, by, utility.now(), "reprint", subject, why, receipt=found.receipt)
-        reversal = latest_reversal(connection, found.id) if found.voided_at else None
     if reversal and reversal.bearer == Bearer.UTILITY:
         still_theirs = tuple(token for token in found.tokens if token.kind != "credit")
         return found._replace(tokens=still_theirs, voucher="")

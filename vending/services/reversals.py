@@ -83,13 +83,6 @@ def cancel_by_key(
         return Cancellation(find_sale(connection, sale.id), reversal)  # it may be void by now
 
 
-def settle_key(utility: Utility, by: Actor, idempotency_key: str) -> Sale | None:
-    """The sale made with this key, which stands. If there is none, there never will be."""
-    by.require(SELLERS)
-    with utility.db.write() as connection:
-        return _stop_key(utility, connection, by, idempotency_key, None, "")
-
-
 def decide_reversal(
     utility: Utility, by: Actor, reversal_id: int, bearer: Bearer | None, why: str
 ) -> Reversal:

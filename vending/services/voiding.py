@@ -120,22 +120,28 @@ def _dues_put_back(dues: Sequence[Due], sale: Sale, catalogue: Catalogue) -> lis
     owed = {(due.month, due.name): due for due in dues}
     for line in sale.purchase.charges:
         if line.kind == "fixed" and line.month:
-            due = owed.get((line.month, line.name)) or _settled(line, line.month, sale, catalogue)
-            owed[line.month, line.name] = replace(due, paid_cents=due.paid_cents - line.cents)
+            due = owed.get((line.month, line.name)) or _dropped(line, line.month, sale, catalogue)
+            # A charge that an earlier reversal brought back holds only that sale's part.
+            missing_cents = max(0, line.cents - due.paid_cents)
+            owed[line.month, line.name] = replace(
+                due,
+                accrued=due.accrued + Decimal(missing_cents).scaleb(-2),
+                paid_cents=due.paid_cents + missing_cents - line.cents,
+            )
     return sorted(owed.values(), key=lambda due: due.month)
 
 
-def _settled(line: ChargeLine, month: str, sale: Sale, catalogue: Catalogue) -> Due:
-    """A past month's charge that the account has dropped, on the terms of its own time."""
+def _dropped(line: ChargeLine, month: str, sale: Sale, catalogue: Catalogue) -> Due:
+    """A past month's charge that the account no longer lists: empty, on the terms of its time."""
     tariffs = [catalogue.versions_by_id[sale.tariff_version_id]]
     if then := catalogue.tariffs[sale.tariff_code].on(first_day(month)):
         tariffs.insert(0, then.tariff)
-    paid = line.name, month, Decimal(line.cents).scaleb(-2), line.cents
+    empty = line.name, month, Decimal(0), 0
     for tariff in tariffs:
         for charge in tariff.fixed_charges:
             if charge.name == line.name:
                 carry = charge.carry_months
                 until = None if carry is None else add_months(month, carry)
-                return Due(*paid, tariff.vat_percent, charge.max_share_percent, until)
+                return Due(*empty, tariff.vat_percent, charge.max_share_percent, until)
     # It fell due under a tariff that the account has since left.
-    return Due(*paid, tariffs[0].vat_percent if line.vat_cents else Decimal(0), Decimal(100), None)
+    return Due(*empty, tariffs[0].vat_percent if line.vat_cents else Decimal(0), Decimal(100), None)

@@ -25,5 +25,4 @@ def command(
 ) -> None:
     """Print a copy of a slip, by the SALE's id or receipt number. The copy is recorded."""
     copy = reprint(utility, by, sale=sale, meter=meter, why=why)
-    qr = qr if copy.voucher else None
     print_slip(utility, copy, is_copy=True, width=width, qr=qr, as_json=as_json)
