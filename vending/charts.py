@@ -222,7 +222,7 @@ def _svg(
             width="100%",
             height=top + height,
             overflow="visible",
-            font_family="system-ui, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif",
+            font_family="-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif",
             font_size=12,
             fill=_MUTED,
         )

@@ -91,8 +91,15 @@ def validated(model: type[Model], document: object) -> Model:
 
 def tariff_toml(tariff: Tariff) -> str:
     """A file that reads back as the same tariff."""
-    document = tariff.model_dump(mode="json", exclude_none=True)
-    return tomli_w.dumps({key: value for key, value in document.items() if value != []})
+    return tomli_w.dumps(_without_empty_lists(tariff.model_dump(mode="json", exclude_none=True)))
+
+
+def _without_empty_lists(table: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_empty_lists(value) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if value != []
+    }
 
 
 def _billing_keys(document: object) -> list[str]:

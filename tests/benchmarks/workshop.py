@@ -1,0 +1,82 @@
+"""Reading a consumption file and designing its tariff, against reading and summing it with csv.
+
+Times are CPU seconds, the best of several runs taken in turn.
+"""
+
+import csv
+import random
+import sys
+import tempfile
+import time
+from decimal import Decimal
+from pathlib import Path
+
+from vending.workshop import Plan, design, load_consumption, load_tariff
+
+CUSTOMERS = 500_000
+MOST_TIMES_CSV = 5
+MOST_TIMES_FOR_TEN_TIMES_THE_ROWS = 12
+# How each kind of file writes a use. In the last three nearly every value is distinct.
+KINDS = {
+    "whole kWh": lambda kwh: f"{kwh:.0f}",
+    "three decimals": lambda kwh: f"{kwh:.3f}",
+    "zeros trimmed, as Excel saves": lambda kwh: f"{kwh:.3f}".rstrip("0").rstrip("."),
+    "fifteen digits": lambda kwh: f"{kwh:.15g}",
+}
+
+
+def write_file(path, rows, spell):
+    chance = random.Random(rows)
+    with path.open("w") as file:
+        file.write("customer,kwh\n")
+        file.writelines(f"C{n},{spell(chance.lognormvariate(6, 0.8))}\n" for n in range(rows))
+    return path
+
+
+def read_and_sum(path):
+    with path.open(newline="") as file:
+        rows = csv.reader(file)
+        next(rows)
+        return sum(float(row[1]) for row in rows)
+
+
+def read_and_design(path):
+    plan = Plan(current=load_tariff("bvm-domestic"), increase_percent=Decimal(5))
+    return design(load_consumption(path), plan)
+
+
+def best_seconds(*tasks, runs=5):
+    times = [[] for _ in tasks]
+    for _ in range(runs):
+        for own, (task, path) in zip(times, tasks, strict=True):
+            started = time.process_time()
+            task(path)
+            own.append(time.process_time() - started)
+    return [min(own) for own in times]
+
+
+def main():
+    """Prints the figures, and returns whether every target was met."""
+    met = []
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, spell in KINDS.items():
+            full = write_file(Path(folder, "full.csv"), CUSTOMERS, spell)
+            tenth = write_file(Path(folder, "tenth.csv"), CUSTOMERS // 10, spell)
+            if abs(read_and_design(full).consumption.kwh - read_and_sum(full)) > 1:
+                raise AssertionError("the design did not read the file's total")
+            floor, whole, part = best_seconds(
+                (read_and_sum, full), (read_and_design, full), (read_and_design, tenth)
+            )
+            met += [whole / floor <= MOST_TIMES_CSV]
+            met += [whole / part <= MOST_TIMES_FOR_TEN_TIMES_THE_ROWS]
+            print(
+                f"Design on {CUSTOMERS:,} customers, {kind}: {whole:.2f} s, "
+                f"{whole / floor:.1f} times csv's {floor:.2f} s (at most {MOST_TIMES_CSV}), "
+                f"{whole / part:.1f} times a tenth of the rows "
+                f"(at most {MOST_TIMES_FOR_TEN_TIMES_THE_ROWS})"
+            )
+    return all(met)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())
