@@ -9,6 +9,7 @@ from enum import StrEnum
 from sqlalchemy import Connection
 
 from vending.errors import Forbidden
+from vending.masking import without_tokens
 from vending.reading import read_text
 from vending.store.tables import staff_actions
 
@@ -47,7 +48,8 @@ def console(login: str) -> Actor:
 
 
 def read_reason(why: str, *, required: bool = True) -> str:
-    return read_text(why, "why", LONGEST_REASON, required=required)
+    """Auditors read reasons, and the record is never erased, so a token in one is hidden."""
+    return without_tokens(read_text(why, "why", LONGEST_REASON, required=required))
 
 
 def record_action(
@@ -66,6 +68,12 @@ def record_action(
         "action": action,
         "subject": subject,
         "why": read_reason(why, required=False),
-        "details": json.dumps(details, default=str),
+        "details": json.dumps(_masked(details), default=str),
     }
     return int(connection.scalars(staff_actions.insert().returning(staff_actions.c.id), row).one())
+
+
+def _masked(detail: object) -> object:
+    if isinstance(detail, dict):
+        return {name: _masked(value) for name, value in detail.items()}
+    return without_tokens(detail) if isinstance(detail, str) else detail

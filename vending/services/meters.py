@@ -19,7 +19,7 @@ from vending.services.accounts import (
     require_in_place,
     store_dues,
 )
-from vending.services.actors import CLERKS, LONGEST_REASON, Actor, read_reason, record_action
+from vending.services.actors import CLERKS, Actor, read_reason, record_action
 from vending.services.approvals import request_credit
 from vending.services.catalogue import Catalogue
 from vending.services.utility import Utility
@@ -142,7 +142,7 @@ def block_meter(utility: Utility, by: Actor, number: str, why: str) -> None:
         if change.visit.account.blocked_reason is not None:
             message = "The meter is already blocked. To change the reason, unblock it first."
             raise Conflict("meter_blocked", message, "meter")
-        change.set_meter(blocked_reason=read_text(why, "why", LONGEST_REASON, required=True))
+        change.set_meter(blocked_reason=read_reason(why))
         change.record("meter block")
 
 
