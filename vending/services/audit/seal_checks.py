@@ -19,7 +19,7 @@ from vending.services.takings import Period, takings_in
 from vending.store.streams import stream
 from vending.store.tables import day_seals
 
-_APPEND_ONLY = (
+APPEND_ONLY = (
     "ledger",
     "staff_actions",
     "tariff_versions",
@@ -83,7 +83,7 @@ def check_closed_months(books: Inspection) -> None:
 def check_triggers(books: Inspection) -> None:
     dialect = books.connection.dialect.name
     present = set(books.connection.scalars(text(_TRIGGERS[dialect])))
-    for table in _APPEND_ONLY:
+    for table in APPEND_ONLY:
         if not {name.format(table) for name in _TRIGGER_NAMES[dialect]} <= present:
             books.notes.append(f"A trigger that keeps {table} append-only was removed or disabled.")
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, case, func, literal, select, tuple_
+from sqlalchemy import ColumnElement, case, func, select
 
 from vending.services.ledger import Book
 from vending.services.reports.scope import Report, Rows, Scope, kwh, money
@@ -62,12 +62,15 @@ def _stopped(scope: Scope) -> Rows:
 
 
 def _sales(scope: Scope) -> Rows:
-    order = sales.c.sold_at, sales.c.id
-    query = select(sales).where(scope.period.holds(sales.c.sold_at)).order_by(*order)
-    if scope.after:
-        last = find_sale(scope.connection, scope.after)
-        place = literal(last.sold_at, sales.c.sold_at.type), literal(last.id)
-        query = query.where(tuple_(*order) > tuple_(*place))
+    start, last_id = scope.period.start, ""
+    if scope.after and (last := find_sale(scope.connection, scope.after)).sold_at >= start:
+        start, last_id = last.sold_at, last.id
+    query = (
+        select(sales)
+        .where(sales.c.sold_at >= start, sales.c.sold_at < scope.period.end)
+        .where((sales.c.sold_at > start) | (sales.c.id > last_id))
+        .order_by(sales.c.sold_at, sales.c.id)
+    )
     for row in stream(scope.connection, query):
         sale = sale_from(row._mapping)
         sold = sale.purchase
