@@ -21,6 +21,10 @@ from vending.store.copying import Rows, read_rows, stored_tables
 from vending.store.schema import stored_revision
 
 _MANIFEST, _MASTER_KEY, _TABLE = "manifest.json", "master.key", "tables/{}.jsonl"
+_SIGNS_OF_DAMAGE = (
+    *(BadZipFile, zlib.error, EOFError, OSError, RuntimeError),  # of the ZIP
+    *(KeyError, TypeError, ValueError),  # of what is in it
+)
 
 
 class TableEntry(BaseModel):
@@ -63,6 +67,14 @@ class BackupFile:
             has_key = _MASTER_KEY in archive.namelist()
             self.master_key = archive.read(_MASTER_KEY) if has_key else None
 
+    def facts(self) -> dict[str, object]:
+        return {
+            "file": str(self.file),
+            "taken_at": self.manifest.taken_at.isoformat(timespec="seconds"),
+            "sales": self.manifest.tables["sales"].rows,
+            "with_master_key": self.master_key is not None,
+        }
+
     def rows(self, table: str) -> Iterator[Rows]:
         count = 0
         with self._archive() as archive, archive.open(_TABLE.format(table)) as member:
@@ -87,5 +99,5 @@ class BackupFile:
             try:
                 with ZipFile(content) as archive:
                     yield archive
-            except (BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError):
+            except _SIGNS_OF_DAMAGE:
                 raise self.damaged() from None

@@ -11,7 +11,7 @@ from vending.errors import Conflict
 from vending.services.actors import ADMINISTRATORS, Actor, record_action
 from vending.services.backup_file import BackupFile, write_backup
 from vending.services.home import Home
-from vending.services.utility import Utility, existing_database
+from vending.services.utility import Clock, Utility, existing_database, system_clock
 from vending.services.vault import Vault, master_key_lines
 from vending.store.database import Database
 from vending.store.schema import check_schema, stored_revision
@@ -39,7 +39,7 @@ def back_up(utility: Utility, folder: Path) -> Path:
 
 
 def back_up_to(
-    home: Home, by: Actor, file: Path, now: datetime, *, with_master_key: bool = True
+    home: Home, by: Actor, file: Path, clock: Clock = system_clock, *, with_master_key: bool = True
 ) -> BackupFile:
     """It takes a home and not an open utility, so that it can run before `vending upgrade`."""
     by.require(ADMINISTRATORS)
@@ -49,10 +49,10 @@ def back_up_to(
         with db.read() as connection:
             if stored_revision(connection) is None:
                 check_schema(connection)
-        backup = _write(db, home, file, now, with_master_key=with_master_key)
+        backup = _write(db, home, file, clock(), with_master_key=with_master_key)
         with db.write() as connection:
             details = {"file": file, "with_master_key": with_master_key}
-            record_action(connection, by, now, "backup", "utility", "", **details)
+            record_action(connection, by, clock(), "backup", "utility", "", **details)
     return backup
 
 

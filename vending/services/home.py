@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+from vending.errors import Conflict
 from vending.store.database import Database
 
 
@@ -31,5 +32,15 @@ class Home:
     def master_key_file(self) -> Path:
         return self.master_key_elsewhere or self.folder / "master.key"
 
+    @property
+    def moved_note(self) -> Path:
+        return self.folder / "moved-to-postgresql.txt"
+
+    def refuse_if_moved(self) -> None:
+        if not self.database_url and self.moved_note.exists():
+            message = f"The database in {self.folder} was moved to PostgreSQL. "
+            raise Conflict("database_moved", message + "Set VENDING_DATABASE_URL to the new one.")
+
     def database(self) -> Database:
+        self.refuse_if_moved()
         return Database(self.database_url or self.sqlite_file)
