@@ -1,14 +1,16 @@
 """Finding and starting the real things that tests need."""
 
+import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -22,6 +24,36 @@ def missing(what):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as caller:
+        return caller.connect_ex(("127.0.0.1", port)) == 0
+
+
+def wait_until(condition, what, seconds=60):
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(0.02)
+    return value
+
+
+def children_of(process_id):
+    found = []
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            state, parent_id = stat.read_text().rpartition(")")[2].split()[:2]
+            if int(parent_id) == process_id and state != "Z":
+                found.append(int(stat.parent.name))
+    return found
+
+
+def send_signal(process_ids, number):
+    for process_id in process_ids:
+        with suppress(ProcessLookupError):
+            os.kill(process_id, number)
 
 
 def postgres_bin():
@@ -57,6 +89,22 @@ class Postgres:
         if (self.data / "postmaster.pid").exists():
             self.run("pg_ctl", "stop", "-w", "-D", self.data, "-m", "immediate")
 
+    def process_ids(self):
+        """The postmaster's, then its children's."""
+        postmaster = int((self.data / "postmaster.pid").read_text().split()[0])
+        return [postmaster, *children_of(postmaster)]
+
+    @contextmanager
+    def frozen(self):
+        """It keeps its connections open and answers on none."""
+        os.kill(self.process_ids()[0], signal.SIGSTOP)  # first, so that it starts no more children
+        process_ids = self.process_ids()
+        try:
+            send_signal(process_ids, signal.SIGSTOP)
+            yield
+        finally:
+            send_signal(process_ids, signal.SIGCONT)
+
     def remove(self):
         self.stop()
         shutil.rmtree(self.folder)
@@ -72,25 +120,18 @@ class Postgres:
         import psycopg
 
         with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(statement)
+            cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else None
 
 
 class Server:
     """`vending serve` in a process of its own, on loopback."""
 
-    def __init__(self, environment, log_file, *options, port=None):
+    def __init__(self, environment, log_file, *options, port=None, program=("vending", "serve")):
         self.port, self.log_file = port or free_port(), Path(log_file)
         self.url = f"http://127.0.0.1:{self.port}"
         self.environment = environment
-        self.command = [
-            sys.executable,
-            "-m",
-            "vending",
-            "serve",
-            "--port",
-            str(self.port),
-            *options,
-        ]
+        self.command = [sys.executable, "-m", *program, "--port", str(self.port), *options]
 
     def start(self):
         with self.log_file.open("ab") as log:
@@ -110,6 +151,18 @@ class Server:
     def stop(self):
         self.process.terminate()
         self.process.wait(60)
+
+    def kill(self):
+        """The server and its workers at once, without warning."""
+        os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait(60)
+        wait_until(lambda: not is_listening(self.port), "the killed workers to free the port")
+
+    def worker_ids(self):
+        return children_of(self.process.pid)
+
+    def log(self):
+        return [json.loads(line) for line in self.log_file.read_text().split("\n")[:-1]]
 
 
 @contextmanager

@@ -8,6 +8,9 @@ from vending.services.utility import Utility
 from vending.web.api.app import API_PREFIXES, create_api
 from vending.web.pages.app import create_pages
 
+API_PATHS = (*API_PREFIXES, "/readyz")
+ELECTRUM_PATH = "/prepaidutility/v3"
+
 
 def create_app(utility: Utility) -> WSGIApplication:
     """Two Flask applications, so that a till's request never pays for cookies or forms."""
@@ -15,7 +18,7 @@ def create_app(utility: Utility) -> WSGIApplication:
     api, pages = create_api(utility, throttle), create_pages(utility, throttle)
 
     def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        chosen = api if environ["PATH_INFO"].startswith(API_PREFIXES) else pages
+        chosen = api if environ["PATH_INFO"].startswith(API_PATHS) else pages
         return chosen(environ, start_response)
 
     return application

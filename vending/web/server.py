@@ -1,13 +1,19 @@
 """The production server: Granian, which also runs on Windows."""
 
+import signal
 import socket
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 from wsgiref.types import WSGIApplication
 
 from granian import Granian
 from granian.constants import HTTPModes, Interfaces
 
 from vending.errors import Conflict
+
+MOST_CONNECTIONS = 1024  # of each worker; later ones wait to be accepted
+SHUTDOWN_SECONDS = 20
 
 
 def serve(
@@ -16,8 +22,12 @@ def serve(
     port: int,
     workers: int = 1,
     threads: int = 4,
+    log_config: dict[str, Any] | None = None,
 ) -> None:
-    """Serve until a signal. Each worker process calls `make_app`, which must be picklable."""
+    """Serve until a signal, then finish the requests in hand.
+
+    Each worker process calls `make_app`, which must be picklable.
+    """
     _check_address(host, port)
     Granian(
         "vending",
@@ -28,8 +38,17 @@ def serve(
         websockets=False,
         workers=workers,
         blocking_threads=threads,
+        backpressure=MOST_CONNECTIONS,
         respawn_failed_workers=True,
-    ).serve(target_loader=make_app, wrap_loader=False)
+        workers_kill_timeout=SHUTDOWN_SECONDS,
+        log_dictconfig=log_config,
+    ).serve(target_loader=partial(_start_worker, make_app), wrap_loader=False)
+
+
+def _start_worker(make_app: Callable[[], WSGIApplication]) -> WSGIApplication:
+    # Until it serves, a forked worker has its parent's handler, and would miss the word to stop.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    return make_app()
 
 
 def _check_address(host: str, port: int) -> None:

@@ -1,23 +1,34 @@
-from wsgiref.types import WSGIApplication
-
 import click
 
 from vending.services.home import Home
-from vending.services.utility import Utility
-from vending.web.app import create_app
-from vending.web.server import serve
+from vending.web.proxies import TrustedProxies
+from vending.web.worker import Serving
 
 
 @click.command()
 @click.option("--port", type=click.IntRange(1, 65535), default=8000, show_default=True)
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
-@click.option("--workers", type=click.IntRange(1, 64), default=1, show_default=True)
-def command(port: int, host: str, workers: int) -> None:
+@click.option(
+    "--workers",
+    type=click.IntRange(1, 64),
+    default=1,
+    show_default=True,
+    help="How many processes serve.",
+)
+@click.option(
+    "--threads",
+    type=click.IntRange(1, 32),
+    default=16,
+    show_default=True,
+    help="How many tills each process serves at once. The others queue.",
+)
+@click.option(
+    "--trusted-proxy",
+    "proxies",
+    metavar="ADDRESS",
+    multiple=True,
+    help="A proxy, or a network of them, whose word on the client is taken. May be repeated.",
+)
+def command(port: int, host: str, workers: int, threads: int, proxies: tuple[str, ...]) -> None:
     """Run the production server."""
-    with Utility(Home.from_environment()):
-        pass  # a wrong master key or schema is refused here, once, and not by every worker
-    serve(_application, host, port, workers)
-
-
-def _application() -> WSGIApplication:
-    return create_app(Utility(Home.from_environment()))
+    Serving(Home.from_environment(), TrustedProxies(proxies), threads).run(host, port, workers)

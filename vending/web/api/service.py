@@ -6,6 +6,8 @@ from functools import cache
 from flask import Flask
 from typing_extensions import TypedDict
 
+from vending.errors import Conflict, Unavailable
+from vending.services.readiness import check_ready
 from vending.voucher import key_set
 from vending.web.api.openapi import describe
 from vending.web.api.routes import Routes, json_reply
@@ -22,6 +24,16 @@ class Health(TypedDict):
 def liveness() -> Health:
     """Say that the process is alive, without touching the database."""
     return {"status": "ok"}
+
+
+@routes.add("GET", "/readyz", "anyone")
+def readiness() -> Health:
+    """Say that the database answers, has a known schema and agrees on the time, or else 503."""
+    try:
+        check_ready(utility())
+    except Conflict as refusal:
+        raise Unavailable(refusal.code, refusal.message) from None
+    return {"status": "ready"}
 
 
 @routes.add("GET", "/.well-known/jwks.json", "anyone")
