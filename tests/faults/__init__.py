@@ -1,0 +1,1 @@
+"""Breaking real servers on purpose, then checking that nothing was lost."""
