@@ -3,6 +3,12 @@
 from vending.store.tables.accounts import accounts, arrears_references, meters, months
 from vending.store.tables.approvals import approvals
 from vending.store.tables.books import audits, closed_months, day_seals, job_runs
+from vending.store.tables.electrum import (
+    electrum_advices,
+    electrum_declines,
+    electrum_requests,
+    fault_reports,
+)
 from vending.store.tables.key_changes import key_changes
 from vending.store.tables.kiosk import kiosk_keys
 from vending.store.tables.ledger import ledger
@@ -30,6 +36,10 @@ __all__ = [
     "closed_months",
     "day_seals",
     "deposits",
+    "electrum_advices",
+    "electrum_declines",
+    "electrum_requests",
+    "fault_reports",
     "job_runs",
     "key_changes",
     "kiosk_keys",

@@ -36,6 +36,51 @@ def upgrade() -> None:
     )
     op.create_index("day_seals_day_ix", "day_seals", ["day"], unique=False)
     op.create_table(
+        "electrum_advices",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("vendor_id", sa.BigInteger(), nullable=False),
+        sa.Column("purchase_id", CODE, nullable=False),
+        sa.Column("kind", CODE, nullable=False),
+        sa.Column("advice_id", CODE, nullable=False),
+        sa.Column("answer", CODE, nullable=False),
+        sa.Column("received_at", CODE, nullable=False),
+        sa.Column("sale_id", CODE, nullable=True),
+        sa.Column("final_cents", sa.BigInteger(), nullable=True),
+        sa.Column("tenders", sa.Text(), nullable=False),
+        sa.Column("discrepancy", CODE, nullable=True),
+        sa.PrimaryKeyConstraint("id", name="electrum_advices_pk"),
+        sa.UniqueConstraint(
+            "vendor_id", "purchase_id", "kind", "advice_id", "answer", name="advices_uq"
+        ),
+    )
+    op.create_index(
+        "electrum_advices_discrepant_ix",
+        "electrum_advices",
+        ["id"],
+        unique=False,
+        sqlite_where=sa.text("discrepancy IS NOT NULL"),
+        postgresql_where=sa.text("discrepancy IS NOT NULL"),
+    )
+    op.create_table(
+        "electrum_declines",
+        sa.Column("vendor_id", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("purchase_id", CODE, nullable=False),
+        sa.Column("declined_at", CODE, nullable=False),
+        sa.Column("code", CODE, nullable=False),
+        sa.Column("message", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("vendor_id", "purchase_id", name="electrum_declines_pk"),
+    )
+    op.create_table(
+        "electrum_requests",
+        sa.Column("vendor_id", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("kind", CODE, nullable=False),
+        sa.Column("request_id", CODE, nullable=False),
+        sa.Column("received_at", CODE, nullable=False),
+        sa.Column("meter", CODE, nullable=False),
+        sa.PrimaryKeyConstraint("vendor_id", "kind", "request_id", name="electrum_requests_pk"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
         "job_runs",
         sa.Column("id", ID, nullable=False),
         sa.Column("job", CODE, nullable=False),
@@ -302,6 +347,28 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("account_id", "reference", name="arrears_references_pk"),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "fault_reports",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("vendor_id", sa.BigInteger(), nullable=False),
+        sa.Column("reported_at", CODE, nullable=False),
+        sa.Column("meter", CODE, nullable=False),
+        sa.Column("account_id", ID, nullable=True),
+        sa.Column("kind", CODE, nullable=False),
+        sa.Column("description", sa.Text(), nullable=False),
+        sa.Column("contact_name", sa.Text(), nullable=False),
+        sa.Column("contact_number", sa.Text(), nullable=False),
+        sa.Column("status", CODE, nullable=False),
+        sa.Column("closed_at", CODE, nullable=True),
+        sa.Column("closed_by", sa.Text(), nullable=True),
+        sa.Column("closed_why", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["account_id"], ["accounts.id"], name="fault_reports_account_id_fk"
+        ),
+        sa.PrimaryKeyConstraint("id", name="fault_reports_pk"),
+    )
+    op.create_index("fault_reports_meter_ix", "fault_reports", ["meter"], unique=False)
+    op.create_index("fault_reports_status_id_ix", "fault_reports", ["status", "id"], unique=False)
     op.create_table(
         "kiosk_keys",
         sa.Column("staff_id", ID, autoincrement=False, nullable=False),
