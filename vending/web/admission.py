@@ -55,7 +55,7 @@ class Admission:
 
     def __init__(self, till_threads: int) -> None:
         self._tills = Lane(till_threads, waiting=256)
-        self._public = Lane(2, waiting=64)
+        self._public = Lane(4, waiting=64)
         self._office = Lane(4, waiting=32)
         self._uploads = Lane(2, waiting=4)
         self._readiness = Lane(1, waiting=8)

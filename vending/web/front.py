@@ -13,7 +13,9 @@ from vending.errors import Refusal, Unavailable
 from vending.web import logs, metrics
 from vending.web.admission import Admission
 from vending.web.api.problems import problem
+from vending.web.api.routes import json_reply
 from vending.web.app import API_PATHS, ELECTRUM_PATH
+from vending.web.context import log
 from vending.web.proxies import TrustedProxies
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
@@ -24,23 +26,27 @@ _REPEAT = "This request was not carried out. Repeat it shortly"
 class Front:
     """`application` is the refusal to give while there is no database to sell from."""
 
-    def __init__(self, admission: Admission, proxies: TrustedProxies, log: logs.Log) -> None:
+    def __init__(self, admission: Admission, proxies: TrustedProxies, requests: logs.Log) -> None:
         self.application: WSGIApplication | Refusal = Unavailable("starting", "")
         self.metrics = metrics.Metrics()
-        self._admission, self._proxies, self._log = admission, proxies, log
+        self._admission, self._proxies, self._requests = admission, proxies, requests
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         started = time.perf_counter()
         request_id = self._proxies.unmask(environ) or f"{getrandbits(128):032x}"
         logs.request_id.set(request_id)
         reply = _Reply(environ)
-        self._answer(environ, reply)
+        try:
+            self._answer(environ, reply)
+        except Exception:  # left to Granian, its message would be logged
+            log.exception("The request failed outside its route.")
+            reply.take(Response(status=500))
         start_response(reply.status, [*reply.headers, ("X-Request-Id", request_id)])
 
         seconds, status = time.perf_counter() - started, int(reply.status[:3])
         method = environ["REQUEST_METHOD"] if environ["REQUEST_METHOD"] in _METHODS else "other"
         self.metrics.count(method, reply.route, status, reply.code, seconds)
-        self._log.add(
+        self._requests.add(
             {
                 "time": time.time(),
                 "level": "info",
@@ -58,7 +64,7 @@ class Front:
     def _answer(self, environ: WSGIEnvironment, reply: "_Reply") -> None:
         path, application = environ["PATH_INFO"], self.application
         if path == "/healthz" and environ["REQUEST_METHOD"] == "GET":  # alive, however busy
-            reply.take(Response(b'{"status":"ok"}', content_type="application/json"), path)
+            reply.take(json_reply({"status": "ok"}, 200), path)
         elif path == "/metrics" and "HTTP_X_FORWARDED_FOR" not in environ:
             reply.take(Response(self.metrics.text(), content_type=metrics.CONTENT_TYPE), path)
         elif isinstance(application, Refusal):
