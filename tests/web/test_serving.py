@@ -6,6 +6,7 @@ import socket
 from contextlib import ExitStack, closing
 
 import pytest
+from filelock import FileLock
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.calls import call, receive, sale, send
@@ -13,6 +14,7 @@ from tests.support.services import Postgres, is_listening, running, send_signal,
 from tests.support.town import Clock, Town
 from vending.services.home import Home
 from vending.web.admission import MOST_SENDERS_OF_A_CLIENT
+from vending.web.metrics import remove_abandoned
 
 
 def metric(server, name, **labels):
@@ -62,6 +64,17 @@ def test_metrics_add_up_over_workers_and_outlive_one(live_town, tmp_path):
         assert metric(server, "vending_request_seconds_count", route="/readyz") == 40
         assert metric(server, "vending_ready") == 1
         assert call(server.port, "/metrics", None, {"X-Forwarded-For": "192.0.2.7"}).status == 404
+
+
+def test_the_metrics_of_a_killed_server_are_cleared_away_and_no_others(tmp_path):
+    killed, alive, starting = folders = [tmp_path / f"vending-metrics-{n}" for n in range(3)]
+    for folder in folders:
+        folder.mkdir()
+    with FileLock(alive / "lock"):
+        for folder in (killed, alive):
+            os.utime(folder, (0, 0))
+        remove_abandoned(tmp_path)
+    assert set(tmp_path.iterdir()) == {alive, starting}
 
 
 def test_a_server_that_is_told_to_stop_finishes_the_sale_in_hand(live_town, server):

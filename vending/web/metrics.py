@@ -1,29 +1,46 @@
 """Prometheus metrics, added up over all of a server's workers."""
 
 import os
+import shutil
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+
+from filelock import FileLock
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKET_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
-_MEMORY = Path("/dev/shm")
+_MEMORY, _PREFIX = Path("/dev/shm"), "vending-metrics-"
 
 
 @contextmanager
 def shared_by_workers() -> Iterator[None]:
     """Start the workers inside this. Each counts in a file of its own, mapped into memory."""
     # Off the disk where that can be: touching a mapped file on a full disk kills the process.
-    parent = _MEMORY if os.access(_MEMORY, os.W_OK) else None
-    with tempfile.TemporaryDirectory(prefix="vending-metrics-", dir=parent) as folder:
+    parent = _MEMORY if os.access(_MEMORY, os.W_OK) else Path(tempfile.gettempdir())
+    remove_abandoned(parent)
+    with (
+        tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent) as folder,
+        FileLock(Path(folder, "lock")),
+    ):
         os.environ[_FOLDER_VARIABLE] = folder
         try:
             yield
         finally:
             del os.environ[_FOLDER_VARIABLE]
+
+
+def remove_abandoned(parent: Path) -> None:
+    """A server that was killed leaves its folder behind, unlocked."""
+    for folder in parent.glob(f"{_PREFIX}*"):
+        with suppress(OSError):  # in use, or another user's
+            if time.time() - folder.stat().st_mtime > 60:  # a new one is not locked yet
+                with FileLock(folder / "lock", timeout=0):
+                    shutil.rmtree(folder)
 
 
 class Metrics:
