@@ -6,7 +6,8 @@ from collections import Counter, deque
 from typing import Any
 from wsgiref.types import WSGIEnvironment
 
-from vending.web.app import API_PATHS, ELECTRUM_PATH
+from vending.web.app import API_PATHS
+from vending.web.electrum.app import BASE_PATH as ELECTRUM_PATH
 
 PATIENCE_SECONDS = 2
 READ_AHEAD_BYTES = 256 * 1024

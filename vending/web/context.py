@@ -1,4 +1,4 @@
-"""What both Flask applications carry, and how their routes reach it."""
+"""What the Flask applications carry, and how their routes reach it."""
 
 import importlib
 import logging

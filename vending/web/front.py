@@ -14,8 +14,9 @@ from vending.web import logs, metrics
 from vending.web.admission import Admission
 from vending.web.api.problems import problem
 from vending.web.api.routes import json_reply
-from vending.web.app import API_PATHS, ELECTRUM_PATH
+from vending.web.app import API_PATHS
 from vending.web.context import log
+from vending.web.electrum.app import BASE_PATH as ELECTRUM_PATH
 from vending.web.proxies import TrustedProxies
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
