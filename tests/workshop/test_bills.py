@@ -148,6 +148,11 @@ def test_readings_as_people_save_them(tariff, saved, text):
     assert [line.quantity for line in result.lines] == [Decimal("0.5"), Decimal("1.25")]
 
 
+def test_five_minute_readings_in_kw_add_up_exactly(tariff, saved):
+    hour = load_readings(saved(readings("2027-03-01", 12, minutes=5, heading="time,kw")))
+    assert bill(tariff(blocks(0.005)), *hour).total == Decimal("0.01")
+
+
 def test_the_hour_that_comes_twice_when_clocks_go_back_is_billed_twice(saved):
     text = "time,kwh\n2027-10-31 01:00+01:00,1\n2027-10-31 01:00Z,1\n2027-10-31 02:00Z,1\n"
     assert load_readings(saved(text))[0].kwh == 3

@@ -40,6 +40,7 @@ SAVED = {
     "no-break spaces": table(lambda use: grouped(use, "\xa0", ","), ";"),
     "units and padding": table(lambda use: f"  {use} kWh "),
     "a formula's noise": table(lambda use: f"{float(use) + 1e-12:.13f}"),
+    "exponents": table(lambda use: f"{float(use):.6E}"),
     "other headings": table(heading=("Account No.", "Monthly Consumption (kWh)")),
     "title and empty rows": "Use in March,\r\n,\r\n" + table() + ",\r\n\r\n",
     "a row of totals": table() + "Grand Total,4834.375\r\n",

@@ -210,7 +210,7 @@ def test_a_limit_inside_a_bin_is_warned_of(saved):
         ({"revenue": 1, "flat_price": 1}, "Give one target"),
         ({"revenue": 0}, "must be above 0"),
         ({"revenue": 100, "fixed_charge": 10}, "fixed charges alone yield 100.00"),
-        ({"revenue": 1, "decimals": 2}, "the last price is 0"),
+        ({"revenue": 1, "decimals": 2}, "a price is 0"),
         ({"revenue": 9, "limits_kwh": [350, 50]}, "Block 2 ends at 50 kWh"),
         ({"revenue": 9, "limits_kwh": [50], "shape_percent": [0]}, "2 blocks and 1 percentages"),
         ({"revenue": 9, "shape_percent": [-101, 0]}, "No price can be negative"),

@@ -17,8 +17,8 @@ from vending.tariffs.model import Block, Tariff
 from vending.tariffs.prices import PriceList, Rate, price_list
 from vending.workshop.figures import trimmed
 from vending.workshop.lines import Bill, Charge, Line, itemise
-from vending.workshop.rates import BillingBlock, BillingTariff, Period, billable
-from vending.workshop.usage import Usage
+from vending.workshop.rates import DAY_MINUTES, BillingBlock, BillingTariff, Period, billable
+from vending.workshop.usage import Reading, Usage
 
 T = TypeVar("T")
 _ZERO = Fraction(0)
@@ -57,6 +57,7 @@ class _Billing:
     def __init__(self, tariff: BillingTariff, usage: Usage) -> None:
         self.tariff, self.usage = tariff, usage
         self.warnings: list[str] = []
+        self._period_at, self._edges = cache(tariff.period_at), tariff.period_edges()
         self._priced: list[tuple[Rate, Fraction]] = []  # the energy, for its levies
 
     def charges(self) -> list[Charge]:
@@ -73,32 +74,35 @@ class _Billing:
     def _net_kwh_by_period(self) -> dict[Period | None, Fraction]:
         """Exports come off the period in which they were made. None is for the blocks."""
         tariff, usage = self.tariff, self.usage
-        net: dict[Period | None, Decimal] = defaultdict(Decimal)
+        net: dict[Period | None, Fraction] = defaultdict(Fraction)
         if not tariff.time_of_use:
-            net[None] = Decimal(usage.kwh - usage.export_kwh)
+            net[None] = Fraction(usage.kwh) - Fraction(usage.export_kwh)
         else:
-            period_at, edges = cache(tariff.period_at), tariff.period_edges()
             for reading in self._needs(usage.readings or None, "prices by the hour", "readings"):
-                start = reading.start
-                minute = start.hour * 60 + start.minute
-                period = period_at(start.month, start.weekday(), minute)
-                for wait in ((edge - minute) % 1440 or 1440 for edge in edges):
-                    if wait < reading.minutes:
-                        then = start + timedelta(minutes=wait)
-                        if period_at(then.month, then.weekday(), (minute + wait) % 1440) != period:
-                            message = (
-                                f"The price changes at {then:%H:%M}, inside the reading from "
-                                f"{start:%Y-%m-%d %H:%M}. Give readings of shorter intervals."
-                            )
-                            raise BadInput("bad_readings", message, "readings")
-                net[period] += reading.net_kwh
+                net[self._period_of(reading)] += reading.net_kwh
         if surplus := -sum(kwh for kwh in net.values() if kwh < 0):
             self.warnings.append(
-                f"Exports exceed the use that they come off by {surplus:,f} {tariff.unit}. "
+                f"Exports exceed the use in their period by {trimmed(surplus):,f} {tariff.unit}. "
                 "The surplus earns nothing."
             )
         order = [period for period in (*tariff.time_of_use, None) if period in net]
-        return {period: max(_ZERO, Fraction(net[period])) for period in order}
+        return {period: max(_ZERO, net[period]) for period in order}
+
+    def _period_of(self, reading: Reading) -> Period | None:
+        start = reading.start
+        period = self._period_at(start.month, start.weekday(), start.hour * 60 + start.minute)
+        for edge in self._edges:
+            wait = (edge - start.hour * 60 - start.minute) % DAY_MINUTES or DAY_MINUTES
+            if wait >= reading.minutes:
+                continue
+            then = start + timedelta(minutes=wait)
+            if self._period_at(then.month, then.weekday(), edge) != period:
+                message = (
+                    f"The price changes at {then:%H:%M}, inside the reading from "
+                    f"{start:%Y-%m-%d %H:%M}. Give readings of shorter intervals."
+                )
+                raise BadInput("bad_readings", message, "readings")
+        return period
 
     def _blocks(self, kwh: Fraction) -> Iterator[Charge]:
         tariff = self.tariff

@@ -20,7 +20,8 @@ MOST_LINES = 12_000_000
 _BATCH_CELLS = 32_768
 _FAULTS_SHOWN = 20
 _UNIT = re.compile(r"\s*(kwh?|m3|m³)$", re.IGNORECASE)
-_EITHER_WAY = re.compile(r"^ *[1-9][0-9]{0,2}([.,])[0-9]{3} *$", re.MULTILINE)
+_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_SCIENTIFIC = re.compile(r"[0-9]+([.,][0-9]+)?[eE][+-]?[0-9]{1,2}")
 _MOMENT = re.compile(
     r"(?P<day>.*?)(?:[ ,t]+(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0*)?)?"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|[+-]\d\d(?::?[0-5]\d)?)?)?"
@@ -69,14 +70,17 @@ class Sheet:
             yield Batch(lines, [cells[at::width] for at in range(width)])
 
     def whole(self, most_rows: int) -> Batch:
+        """Every row but those labelled as totals."""
         rows = list(islice(self.table.rows, most_rows + 1))
         if len(rows) > most_rows:
             message = f"The file is over the limit of {most_rows:,} rows. Is it the right file?"
             raise BadInput("file_too_large", message, "file")
-        if not rows:
+        columns = [[cells[at] for _, cells in rows] for at in range(len(self.table.headings))]
+        batch = without_totals(Batch([line for line, _ in rows], columns), 0)
+        if not batch.lines:
+            self.stop_if_faulty()
             raise no_rows()
-        columns = zip(*(cells for _, cells in rows), strict=True)
-        return Batch([line for line, _ in rows], [list(column) for column in columns])
+        return batch
 
     def fault(self, line: int, message: str) -> None:
         self.fault_count += 1
@@ -106,9 +110,11 @@ class Sheet:
         mark, name = self._decimal_mark(at, "\n".join(batch.columns[at])), self.table.headings[at]
 
         def read(cell: str) -> Decimal:
-            if not (text := _UNIT.sub("", cell.strip()[:80])):
+            if (text := _UNIT.sub("", cell.strip()[:80])) in ("", "-"):
                 message = f"The {name.replace('_', ' ')} is missing. Fill it in, or remove the row."
                 raise BadInput("bad_row", message)
+            if _SCIENTIFIC.fullmatch(text):
+                return read_decimal(f"{Decimal(text.replace(',', '.')):f}", name)
             if unclear := _EITHER_WAY.fullmatch(text):
                 whole, part = text.split(unclear[1])
                 if not mark:
@@ -116,7 +122,7 @@ class Sheet:
                     remedy = "Save the column without thousands separators, or as .xlsx."
                     raise BadInput("bad_row", f"{quoted(text)} could mean {ways}. {remedy}")
                 text = f"{whole}.{part}" if unclear[1] == mark else whole + part
-            if text.startswith(("-", "\N{MINUS SIGN}", "(")) and text.strip("-0.,"):
+            if re.match(r"[-\N{MINUS SIGN}(][0-9.,]", text):
                 message = f"The {name.replace('_', ' ')} {quoted(text)} is negative. "
                 raise BadInput("bad_row", f"{message}Correct it, or remove the row.")
             return read_decimal(text, name)

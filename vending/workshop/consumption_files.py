@@ -14,6 +14,7 @@ from vending.workshop.columns import MILLION, Batch, Sheet, no_rows, open_sheet,
 from vending.workshop.consumption import Bin, BlockTotals, Consumption, Group
 from vending.workshop.distribution import Distribution, Run, run_of, run_of_bins
 from vending.workshop.figures import trimmed
+from vending.workshop.limits import MOST_BLOCKS
 from vending.workshop.usage import USE_HEADINGS
 
 MOST_BINS = 20_000
@@ -104,7 +105,7 @@ def _upper_limits(sheet: Sheet, batch: Batch, at: int) -> list[Fraction | None]:
 def _bins(
     sheet: Sheet, source: str, months: int, upper_at: int, count_at: int, use_at: int | None
 ) -> Consumption:
-    batch = without_totals(sheet.whole(MOST_BINS), 0)
+    batch = sheet.whole(MOST_BINS)
     uppers, counts = _upper_limits(sheet, batch, upper_at), sheet.numbers(batch, count_at)
     if (lower_at := sheet.column(*_LOWER)) is not None:
         lowers = list(map(Fraction, sheet.numbers(batch, lower_at)))
@@ -174,9 +175,7 @@ def _bin_warnings(rows: list[tuple[int, Bin, int]]) -> list[str]:
 def _block_totals(
     sheet: Sheet, source: str, months: int, upper_at: int, use_at: int
 ) -> BlockTotals:
-    batch = without_totals(sheet.whole(21), 0)
-    if not batch.lines:
-        raise no_rows()
+    batch = sheet.whole(MOST_BLOCKS + 1)
     *limits, last = _upper_limits(sheet, batch, upper_at)
     totals, free = sheet.numbers(batch, use_at), [Decimal(0)]
     if (free_at := sheet.column("free_kwh")) is not None:

@@ -18,7 +18,7 @@ from vending.tariffs.files import validated
 from vending.tariffs.model import Block, Part, Tariff
 from vending.tariffs.prices import price_list
 from vending.tariffs.values import Code, Currency, Flag, Name, Number, Percent, reader
-from vending.workshop.columns import Batch, Sheet, open_sheet, without_totals
+from vending.workshop.columns import Batch, Sheet, open_sheet
 from vending.workshop.figures import trimmed
 from vending.workshop.lines import Bill, Charge, itemise
 from vending.workshop.rates import named_document, require_vat_basis
@@ -121,7 +121,7 @@ def load_contract_months(path: str | Path, *, encoding: str | None = None) -> li
     with open_sheet(path, known, encoding) as sheet:
         month_at = sheet.require(sheet.column("month", "date", "period"), "month")
         use_at = sheet.require(sheet.column(*USE_HEADINGS, words=["kwh"]), "use")
-        batch = without_totals(sheet.whole(MOST_MONTHS), month_at)
+        batch = sheet.whole(MOST_MONTHS)
         months = sheet.each(batch, month_at, _month, "")
         for row, month in enumerate(months):
             if month and (first := months.index(month)) < row:
@@ -169,7 +169,7 @@ def _settle(contract: Contract, given: ContractMonth) -> Settlement:
     lower, upper = volume - swing, volume + swing
     charges = list(_charges(contract, _as_tariff(contract, tranches), given, lower, upper))
     lines, vat = itemise(charges, given.month, contract.vat_percent, contract.prices_include_vat)
-    use = Decimal(given.use)
+    use = trimmed(Fraction(given.use), 8)
     bill = Bill(contract.name, contract.currency, contract.unit, use, tuple(lines), vat)
     return Settlement(given.month, trimmed(lower, 6), trimmed(upper, 6), bill)
 

@@ -103,8 +103,8 @@ def design(consumption: Consumption | BlockTotals, plan: Plan) -> Design:
     flat_price = for_energy / sum(unpriced.paid_kwh)
     exact_prices = [weight * for_energy / sum(weighted_kwh) for weight in weights]
     prices = [rounded(price, plan.decimals) for price in exact_prices]
-    if not prices[-1]:
-        message = f"To {plan.decimals} decimals the last price is 0. Use more, or a higher target."
+    if any(exact and not price for exact, price in zip(exact_prices, prices, strict=True)):
+        message = f"To {plan.decimals} decimals a price is 0. Use more, or a higher target."
         raise BadInput("bad_decimals", message, "decimals")
 
     after = with_blocks(terms, limits_kwh, prices)
@@ -181,6 +181,8 @@ def _flat(terms: Tariff, price: Decimal) -> Tariff:
 
 def _current(plan: Plan, terms: Tariff, months: int) -> Tariff | None:
     if not isinstance(tariff := plan.current, Tariff):
+        if tariff is not None and tariff <= 0:
+            raise BadInput("bad_current", "The current price must be above 0.", "current")
         return None if tariff is None else _flat(terms, Decimal(tariff))
     limits_kwh = [limit * months for limit in limits_of(tariff)]
     return with_blocks(tariff, limits_kwh, [block.price for block in tariff.blocks])

@@ -16,13 +16,13 @@ from vending.tariffs.model import Block, Part, Tariff
 from vending.tariffs.values import Code, Flag, Name, Number, Percent, reader
 
 LIMIT_KEYS = ("up_to_kwh", "up_to_kwh_per_kw", "up_to_kwh_per_day", "up_to_baseline_percent")
-_DAY_MINUTES = 24 * 60
+DAY_MINUTES = 24 * 60
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 def _minute_of_day(text: str) -> int:
     found = re.fullmatch(r"([0-9]{1,2})(?:[:h]([0-5][0-9])(?::00)?)?", text.strip())
-    if not found or (minute := int(found[1]) * 60 + int(found[2] or 0)) > _DAY_MINUTES:
+    if not found or (minute := int(found[1]) * 60 + int(found[2] or 0)) > DAY_MINUTES:
         raise ValueError(f'{quoted(text)} is not a time of day: write it as "23:00"')
     return minute
 
@@ -55,7 +55,7 @@ class Period(Part):
     name: Name
     price: Number
     start: MinuteOfDay = Field(0, alias="from")
-    end: MinuteOfDay = Field(_DAY_MINUTES, alias="to")
+    end: MinuteOfDay = Field(DAY_MINUTES, alias="to")
     days: tuple[Annotated[int, reader(_weekday)], ...] = Field(tuple(range(7)), min_length=1)
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(
         tuple(range(1, 13)), min_length=1
@@ -119,7 +119,7 @@ class BillingTariff(Tariff):
 
     def period_edges(self) -> list[int]:
         """The minutes of the day at which the price may change."""
-        edges = {edge % _DAY_MINUTES for p in self.time_of_use for edge in (p.start, p.end)}
+        edges = {edge % DAY_MINUTES for p in self.time_of_use for edge in (p.start, p.end)}
         return sorted(edges | {0})
 
     def period_at(self, month: int, weekday: int, minute: int) -> Period | None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from vending.errors import BadInput, quoted
 from vending.months import days_in, month_of
-from vending.workshop.columns import MILLION, Batch, Sheet, open_sheet, without_totals
+from vending.workshop.columns import MILLION, Batch, Sheet, open_sheet
 from vending.workshop.consumption import Group
 from vending.workshop.designs import Design
 from vending.workshop.distribution import Distribution
@@ -29,6 +29,7 @@ from vending.workshop.usage import (
 MOST_LOAD_CELLS = 6_000_000
 KINDS = ("Small, flat", "Small, peaky", "Large, flat", "Large, peaky")
 _CUSTOMER = ("customer", "account", "meter", "id")
+_NO_CUSTOMER = (*TIME_HEADINGS, "hour", "total", "note", "notes", "comment", "comments", "")
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,16 @@ def load_loads(path: str | Path, *, encoding: str | None = None) -> Loads:
     """A time column and one for each customer; or the columns customer, time and kwh."""
     with open_sheet(path, (*TIME_HEADINGS, "hour", *_CUSTOMER, "kwh"), encoding) as sheet:
         headings = sheet.table.headings
-        batch = without_totals(sheet.whole(MOST_LOAD_CELLS // len(headings)), 0)
+        batch = sheet.whole(MOST_LOAD_CELLS // len(headings))
         moments = _moments(sheet, batch)
         if (customer_at := sheet.column(*_CUSTOMER)) is None:
             firsts = list(zip(moments, batch.lines, strict=True))
             by_customer = {
                 name: sheet.millionths(batch, at)
                 for at, name in enumerate(headings)
-                if name not in (*TIME_HEADINGS, "hour", "total")
+                if name not in _NO_CUSTOMER
             }
-            if twice := [name for name, count in Counter(headings).items() if count > 1]:
+            if twice := [name for name, n in Counter(headings).items() if name and n > 1]:
                 fault = f"Two columns are headed {quoted(twice[0])}. Give each its own name."
                 sheet.fault(sheet.table.header_line, fault)
         else:
@@ -138,7 +139,8 @@ def cross_subsidy(
 
 def _moments(sheet: Sheet, batch: Batch) -> list[datetime]:
     """A typical day, or year, may number its hours and give no dates."""
-    if (hour_at := sheet.column("hour")) is None:
+    has_times = {*sheet.table.headings} & {*TIME_HEADINGS} - {"date"}
+    if has_times or (hour_at := sheet.column("hour")) is None:
         return moments_in(sheet, batch)
     hours = [int(hour) for hour in sheet.numbers(batch, hour_at)]
     first = min(hours, default=0) == 1  # counted from 1 to 24

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from vending.errors import BadInput
 from vending.months import days_in, month_of
-from vending.workshop.columns import Batch, Sheet, open_sheet, without_totals
+from vending.reading import read_month
+from vending.workshop.columns import Batch, Sheet, open_sheet
 from vending.workshop.figures import trimmed
 
 MOST_READINGS = 600_000  # a year of one-minute readings
@@ -27,19 +28,19 @@ _EXPORTS = ("export", "export_kwh", "exported", "exported_kwh", "kwh_exported")
 class Reading(NamedTuple):
     start: datetime
     minutes: int
-    net_kwh: Decimal  # used, less exported
+    net_kwh: Fraction  # used, less exported
 
 
 @dataclass(frozen=True)
 class Usage:
     """One billing period. `month` picks the season and, unless `days` is given, the days."""
 
-    kwh: Decimal | int
+    kwh: Decimal | int | Fraction
     demand_kw: Decimal | int | None = None
     month: str | None = None
     days: int | None = None
     baseline_kwh: Decimal | int | None = None
-    export_kwh: Decimal | int = 0
+    export_kwh: Decimal | int | Fraction = 0
     indigent: bool = False
     readings: tuple[Reading, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -47,9 +48,13 @@ class Usage:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(value, float) or (isinstance(value, int | Decimal) and value < 0):
+            if isinstance(value, float) or (
+                isinstance(value, int | Decimal | Fraction) and value < 0
+            ):
                 message = f"The {field.name} must be an int or a Decimal, and not negative."
                 raise BadInput(f"bad_{field.name}", message, field.name)
+        if self.month is not None:
+            object.__setattr__(self, "month", read_month(self.month))
 
 
 def load_readings(path: str | Path, *, encoding: str | None = None) -> list[Usage]:
@@ -59,7 +64,7 @@ def load_readings(path: str | Path, *, encoding: str | None = None) -> list[Usag
         kwh_at = sheet.column(*USE_HEADINGS, "import", "import_kwh")
         use_at = sheet.require(sheet.column("kw") if kwh_at is None else kwh_at, "kwh")
         export_at = sheet.column(*_EXPORTS)
-        batch = without_totals(sheet.whole(MOST_READINGS), 0)
+        batch = sheet.whole(MOST_READINGS)
         used = sheet.numbers(batch, use_at)
         exported = [Decimal(0)] * len(used)
         if export_at is not None:
@@ -67,11 +72,13 @@ def load_readings(path: str | Path, *, encoding: str | None = None) -> list[Usag
             exported = sheet.each(batch, export_at, lambda c: read(c.strip() or "0"), Decimal(0))
         starts = moments_in(sheet, batch)
         minutes = interval_minutes(sheet, list(zip(starts, batch.lines, strict=True)))
-    if kwh_at is None:
-        used = [kw * minutes / 60 for kw in used]
+    hours = Fraction(minutes, 60) if kwh_at is None else 1  # a column of kW is an average
+    used_kwh = [Fraction(figure) * hours for figure in used]
     if marks_ends(sheet):
         starts = [end - timedelta(minutes=minutes) for end in starts]
-    rows = sorted(zip(map(month_of, starts), starts, used, exported, strict=True))
+    rows = sorted(
+        zip(map(month_of, starts), starts, used_kwh, map(Fraction, exported), strict=True)
+    )
     return [
         _usage(month, [row[1:] for row in own], minutes)
         for month, own in groupby(rows, lambda row: row[0])
@@ -115,7 +122,7 @@ def interval_minutes(sheet: Sheet, moments: Sequence[tuple[datetime, int]]) -> i
     return usual // timedelta(minutes=1)
 
 
-def _usage(month: str, rows: list[tuple[datetime, Decimal, Decimal]], minutes: int) -> Usage:
+def _usage(month: str, rows: list[tuple[datetime, Fraction, Fraction]], minutes: int) -> Usage:
     starts, used, exported = zip(*rows, strict=True)
     span = starts[-1] - starts[0] + timedelta(minutes=minutes)
     days = min(days_in(month), max(starts[-1].day - starts[0].day + 1, span.days))
@@ -130,7 +137,7 @@ def _usage(month: str, rows: list[tuple[datetime, Decimal, Decimal]], minutes: i
     return Usage(
         kwh=sum(used),
         # An average over more than an hour says too little about the peak.
-        demand_kw=trimmed(Fraction(max(used)) * 60 / minutes, 6) if minutes <= 60 else None,
+        demand_kw=trimmed(max(used) * 60 / minutes, 6) if minutes <= 60 else None,
         month=month,
         days=days,
         export_kwh=sum(exported),

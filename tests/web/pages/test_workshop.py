@@ -27,6 +27,7 @@ def is_accessible_on_a_phone(page):
     ("query", "answer"),
     [
         ("", "450 kWh cost R778.00"),
+        ("kwh=600", "600 kWh cost R1,121.50"),
         ("tariff=plain", "450 kWh cost R950.00"),
         (f"{TIERS}&kwh=1+200", "1,200 kWh cost R210.00"),
         (f"{TIERS}&kwh=450&vat_percent=15", "450 kWh cost R73.60"),

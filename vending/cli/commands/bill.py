@@ -7,7 +7,7 @@ import click
 from vending.cli.figures import encoding_option, print_lines, warn
 from vending.cli.output import FILE, json_option, print_json, print_table
 from vending.months import days_in, month_of
-from vending.reading import read_month, read_whole
+from vending.reading import read_whole
 from vending.workshop import Bill, Usage, load_readings, load_tariff, rank
 from vending.workshop.rates import BillingTariff
 from vending.workshop.tables import shown
@@ -53,7 +53,7 @@ def command(
     elif kwh and not readings:
         usage = Usage(
             read_quantity(kwh, "kwh"),
-            month=read_month(month) if month else None,
+            month=month or None,
             days=read_whole(days, "days", 1, 366) if days else None,
             export_kwh=read_quantity(export_kwh or "0", "export_kwh"),
         )

@@ -43,7 +43,7 @@ def calculator() -> ResponseReturnValue:
         fields = request.args.to_dict()
     else:
         chosen = offered.get(typed("tariff")) or next(iter(offered.values()), None)
-        fields = _fields_of(chosen or load_tariff("bvm-domestic"))
+        fields = _fields_of(chosen or load_tariff("bvm-domestic")) | request.args.to_dict()
     tiers = read_whole(fields["tiers"], "tiers", 1, MOST_TIERS)
     if change := fields.pop("change", None):
         fields["tiers"] = str(min(MOST_TIERS, tiers + 1) if change == "add" else max(1, tiers - 1))
