@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check schemas bench
+.PHONY: demo test check schemas bench faults
 
 demo: .venv/installed
 	$(BIN)/vending demo
@@ -20,6 +20,9 @@ schemas: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks
+
+faults: .venv/installed-dev
+	$(BIN)/python -m tests.faults
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

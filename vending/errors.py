@@ -1,5 +1,7 @@
 """Refusals: expected outcomes that leave everything as it was."""
 
+from vending.masking import without_tokens
+
 
 class Refusal(Exception):
     """`code` is stable, for programs. `message` gives people the cause and the remedy.
@@ -51,5 +53,6 @@ class Unavailable(Refusal):
 
 def quoted(text: object) -> str:
     """Someone's input, made safe and short enough to repeat in a message."""
-    shown = "".join(char if char.isprintable() else "?" for char in str(text)[:41])
+    start = without_tokens(str(text)[:200])[:41]
+    shown = "".join(char if char.isprintable() else "?" for char in start)
     return f"'{shown[:40]}...'" if len(shown) > 40 else f"'{shown}'"

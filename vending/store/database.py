@@ -26,6 +26,8 @@ _ENGINE_OPTIONS: dict[str, Any] = {
     "pool_use_lifo": True,
     "pool_timeout": LOCK_WAIT_SECONDS,
 }
+# PostgreSQL calls it internal when it cannot write its files, or has become a standby.
+_PASSING_FAULTS = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _POSTGRES_DEFAULTS: dict[str, Any] = {
     "application_name": "vending",
     "target_session_attrs": "read-write",
@@ -55,7 +57,7 @@ class Database:
         try:
             with self.engine.connect() as connection:
                 yield connection
-        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+        except _PASSING_FAULTS as error:
             raise _unavailable(str(getattr(error, "orig", error)).partition("\n")[0]) from error
 
     @contextmanager
