@@ -1,8 +1,11 @@
 """The shipped nginx configuration, with TLS, in front of two real servers."""
 
+import base64
 import socket
 import threading
 import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from types import SimpleNamespace
 
@@ -171,3 +174,70 @@ def test_an_electrum_till_is_never_told_that_a_busy_server_is_a_final_failure(
 def test_an_electrum_till_is_told_the_outcome_is_unknown_when_no_server_answers(tmp_path):
     with Nginx(tmp_path, [free_port(), free_port()]).running() as nginx:
         assert {nginx.call(PURCHASE, {}).status for _ in range(5)} == {504}
+
+
+def electrum_purchase(town, meter):
+    """Its id, then its path, body and headers."""
+    own_id = str(uuid.uuid4())
+    amount = {"amount": 1000, "currency": "710"}
+    body = {"id": own_id, "meter": {"meterId": meter}, "purchaseAmount": amount}
+    credentials = base64.b64encode(f"{town.vendor.id}:{town.api_key}".encode()).decode()
+    path = f"/prepaidutility/v3/tokenPurchases/{own_id}"
+    return own_id, path, body, {"Authorization": f"Basic {credentials}"}
+
+
+def test_an_electrum_till_whose_reply_is_lost_gets_its_token_on_a_retry(site, tmp_path):
+    meter = site.town.add_meter()
+    _, path, *request = electrum_purchase(site.town, meter)
+    with (
+        losing_the_reply_of(site.ports[0]) as (port, requests),
+        Nginx(tmp_path, [port, port]).running() as nginx,
+    ):
+        assert nginx.call(path, *request).status == 504
+    assert len(requests) == 1
+    [(digits,)] = site.town.rows(f"SELECT digits FROM tokens WHERE meter = '{meter}'")
+
+    assert site.nginx.call(f"{path}/retry", bytes(300_000), request[1]).status == 504
+    retried = site.nginx.call(f"{path}/retry", *request)
+    assert [token["token"] for token in retried.json["tokens"]] == [digits]
+
+
+def test_electrum_tills_see_no_final_failure_while_servers_are_killed_and_blocked(site):
+    town, meter = site.town, site.town.add_meter()
+    statuses, bought, closing = [], {}, threading.Event()
+
+    def till():
+        while not closing.is_set():
+            own_id, path, *request = electrum_purchase(town, meter)
+            reply, deadline = site.nginx.call(path, *request), time.monotonic() + 120
+            while reply.status in (500, 504) and time.monotonic() < deadline:
+                statuses.append(reply.status)
+                time.sleep(0.1)
+                reply = site.nginx.call(f"{path}/retry", *request)
+            statuses.append(reply.status)
+            bought[f"electrum:{own_id}"] = reply.json["tokens"][0]["token"]
+
+    def sell_some():
+        count = len(bought)
+        wait_until(lambda: len(bought) > count + 10, "more sales")
+
+    with ThreadPoolExecutor(4) as pool:
+        tills = [pool.submit(till) for _ in range(4)]
+        try:
+            sell_some()
+            with town.utility.db.write():
+                wait_until(lambda: 500 in statuses, "a server to give up on the lock")
+            sell_some()
+            for server in site.servers:
+                server.kill()
+            wait_until(lambda: 504 in statuses, "nginx to find no server")
+            for server in site.servers:
+                server.start()
+            sell_some()
+        finally:
+            closing.set()
+
+    assert set(statuses) <= {201, 202, 500, 504}
+    assert [each.exception() for each in tills] == [None] * 4
+    sold = "SELECT idempotency_key, digits FROM sales JOIN tokens ON sale_id = id"
+    assert sorted(town.rows(f"{sold} WHERE sales.meter = '{meter}'")) == sorted(bought.items())
