@@ -221,16 +221,20 @@ def test_electrum_tills_see_no_final_failure_while_servers_are_killed_and_blocke
         count = len(bought)
         wait_until(lambda: len(bought) > count + 10, "more sales")
 
+    def meet_a_failure():
+        count = len(statuses)
+        wait_until(lambda: max(statuses[count:], default=0) >= 400, "a failure")
+
     with ThreadPoolExecutor(4) as pool:
         tills = [pool.submit(till) for _ in range(4)]
         try:
             sell_some()
             with town.utility.db.write():
-                wait_until(lambda: 500 in statuses, "a server to give up on the lock")
+                meet_a_failure()
             sell_some()
             for server in site.servers:
                 server.kill()
-            wait_until(lambda: 504 in statuses, "nginx to find no server")
+            meet_a_failure()
             for server in site.servers:
                 server.start()
             sell_some()

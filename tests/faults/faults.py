@@ -17,6 +17,7 @@ def felt(scene, setbacks=1):
     before = scene.tills.setback_count
     yield
     wait_until(lambda: scene.tills.setback_count >= before + setbacks, "a till to feel the fault")
+    scene.tills.dawdling = True  # which leaves the processor to whatever must be started again
 
 
 def kill_server(scene):
@@ -108,6 +109,7 @@ def promote_past_frozen_primary(scene):
     with scene.pair.primary.frozen():
         scene.pair.promote()
         scene.wait_until_selling()
+        scene.tills.dawdling = True
         # It must not wake and take sales, so it is stopped as the first thing that it does.
         send_signal(scene.pair.standby.process_ids(), signal.SIGQUIT)
     pid_file = scene.pair.standby.data / "postmaster.pid"

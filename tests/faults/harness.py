@@ -105,6 +105,7 @@ def run(database, folder, faults, sales, seed, say=lambda line: None):
             for number, fault in enumerate(faults, 1):
                 sell_up_to(sales * number // (len(faults) + 1))
                 fault(scene)
+                tills.dawdling = False
                 mended = time.monotonic()
                 scene.wait_until_selling()
                 recoveries.append(time.monotonic() - mended)

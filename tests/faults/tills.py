@@ -1,4 +1,4 @@
-"""Tills that sell without pause, and repeat a request until they are told its outcome."""
+"""Tills that sell without end, and repeat a request until they are told its outcome."""
 
 import http.client
 import itertools
@@ -33,7 +33,7 @@ class Tills:
         self.sold_by_port = dict.fromkeys(ports, 0)
         self.setbacks = Counter()
         self.slowest_answer_seconds = 0
-        self.dropping_replies = False
+        self.dropping_replies = self.dawdling = False
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._threads = [
             threading.Thread(target=self._work, args=(f"{seed}-{till}",)) for till in range(TILLS)
@@ -62,7 +62,7 @@ class Tills:
         # Two generators, so that what is bought does not depend on how often it had to be tried.
         customers, luck = random.Random(name), random.Random(f"{name} luck")
         for number in itertools.count():
-            if self._closing.is_set():
+            if self._closing.wait(0.1 if self.dawdling else 0):
                 return
             amount = f"{customers.randint(5, 300)}.{customers.randrange(100):02d}"
             order = Order(
