@@ -31,6 +31,7 @@ def test_the_report_stands_alone_and_its_tables_match_its_csv_files(vending, pag
     page.goto(report.as_uri())
     assert fetched == [report.as_uri()]
     assert page.inner_text("h1") == NAME
+    assert "Of 12 customers with hourly readings" in page.inner_text(".brief")
     assert page.locator("svg[role=img]").count() == 9
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
     assert Axe().run(page).response["violations"] == []

@@ -122,6 +122,13 @@ class Report:
                 f"{percent(free_kwh, design.consumption.kwh)}% of all the energy. "
                 "The prices allow for that."
             )
+        if self.subsidy:
+            moves = [each.moves for each in self.subsidy.customers]
+            found.append(
+                f"Of {len(moves):,} customers with hourly readings, it brings the bills of "
+                f"{moves.count('toward'):,} nearer to their share of the cost of supply, and takes "
+                f"{moves.count('away'):,} further from it."
+            )
         return found
 
     def _who_pays(self, consumption: Consumption) -> str:
@@ -193,9 +200,16 @@ class Report:
             case "customer-quintiles" | "energy-quintiles":
                 return row_chart(title, labels, series(table.headings[2]), _PERCENT)
             case "sensitivity":
-                uses, unit = [f"{label}%" for label in labels], Unit(suffix="%", places=2)
-                changes = table.numbers("Change in revenue %")
-                return bar_chart(title, uses[::-1], changes[::-1], unit, "Change in use")
+                pairs = zip(
+                    *map(table.numbers, (table.headings[0], table.headings[-1])), strict=True
+                )
+                by_use = {
+                    f"If use {'rises' if use > 0 else 'falls'} by {abs(use)}%": revenue
+                    for use, revenue in pairs
+                    if use
+                }
+                unit = Unit(suffix="%", places=2)
+                return row_chart(title, list(by_use), {"": list(by_use.values())}, unit)
             case _:
                 overpaid = series("Overpays before", "Overpays after")
                 return row_chart(title, labels, overpaid, self.money, [GREY, BLUE])

@@ -123,6 +123,12 @@ def test_purchases_are_for_the_offices_eyes(town, path):
     assert visitor(town, "cashier").get(url).status_code == 403
 
 
+def test_the_office_refuses_a_model_that_cannot_be_sold(town):
+    text = "demand = [{ price = 21 }]\nblocks = [{ price = 0.07 }]"
+    reply = visitor(town, "administrator").post("/office/tariffs", text=text)
+    assert "cannot be sold prepaid: a demand charge needs" in words(reply)
+
+
 def test_a_refused_design_keeps_what_was_typed(town):
     reply = visitor(town, "clerk").get("/office/design?tariff=plain&limits=350+50")
     assert (reply.status_code, 'value="350 50"' in reply.text) == (422, True)
