@@ -45,6 +45,12 @@ def read_and_design(path):
     return design(load_consumption(path), plan)
 
 
+def ten_designs(path):
+    """As long as one full design, so that a lull on a busy machine favours neither."""
+    for _ in range(10):
+        read_and_design(path)
+
+
 def best_seconds(*tasks, runs=5):
     times = [[] for _ in tasks]
     for _ in range(runs):
@@ -64,9 +70,10 @@ def main():
             tenth = write_file(Path(folder, "tenth.csv"), CUSTOMERS // 10, spell)
             if abs(read_and_design(full).consumption.kwh - read_and_sum(full)) > 1:
                 raise AssertionError("the design did not read the file's total")
-            floor, whole, part = best_seconds(
-                (read_and_sum, full), (read_and_design, full), (read_and_design, tenth)
+            floor, whole, ten_parts = best_seconds(
+                (read_and_sum, full), (read_and_design, full), (ten_designs, tenth)
             )
+            part = ten_parts / 10
             met += [whole / floor <= MOST_TIMES_CSV]
             met += [whole / part <= MOST_TIMES_FOR_TEN_TIMES_THE_ROWS]
             print(
