@@ -26,9 +26,11 @@ class Visitor:
     def get(self, path, follow=True):
         return self.client.get(path, follow_redirects=follow, buffered=True)
 
+    def csrf_token(self):
+        return re.search(r'name="csrf_token" value="([^"]+)"', self.get("/sign-in").text)[1]
+
     def post(self, path, follow=True, **fields):
-        token = re.search(r'name="csrf_token" value="([^"]+)"', self.get("/sign-in").text)[1]
-        data = {"csrf_token": token, **fields}
+        data = {"csrf_token": self.csrf_token(), **fields}
         return self.client.post(path, data=data, follow_redirects=follow, buffered=True)
 
 
