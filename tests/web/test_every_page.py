@@ -20,12 +20,11 @@ from vending.services.key_changes import change_key
 from vending.services.reversals import decide_reversal, request_reversal
 from vending.services.throttle import LookupThrottle
 from vending.services.voiding import Bearer
-from vending.web.api.app import API_PREFIXES
+from vending.web.app import API_PATHS
 from vending.web.pages.app import create_pages
 
 # Wherever people may type: markup that must stay text, and a word too long for a phone.
 TYPED = '<x-typed a="1">Zoë & Van' + "der" * 12
-WIDTHS = (320, 1280)
 STARTS = {
     "administrator": [
         "/office",
@@ -33,16 +32,23 @@ STARTS = {
         "/?amount=900&meter={meter}",
         "/office/design?tariff=plain",
         "/office/key-changes/group",
+        "/office/tariffs/charged",
+        "/office/vendors/2",
     ],
     "clerk": ["/office"],
     "auditor": ["/office"],
     "cashier": ["/kiosk"],
 }
 NOT_LINKED = {"static", "kiosk.quote", "kiosk.customer"}  # the last is reached by keyboard below
-WCAG_22_AA = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
+# By width: every rule up to WCAG 2.2 AA, then again those that turn on the layout.
+AXE_RULES = {
+    320: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"],
+    1280: ["color-contrast", "target-size", "scrollable-region-focusable", "link-name"],
+}
 UNFOLD = "document.querySelectorAll('details').forEach((each) => each.open = true)"
-FIND_FAULTS = """async (tags) => {
-  const found = await axe.run({runOnly: tags, resultTypes: ["violations"], preload: false});
+FIND_FAULTS = """async (runOnly) => {
+  const options = {runOnly, resultTypes: ["violations"], preload: false, selectors: false};
+  const found = await axe.run(options);
   const faults = found.violations.map((rule) => `${rule.id}: ${rule.nodes[0].html}`);
   const {scrollWidth, clientWidth} = document.documentElement;
   if (scrollWidth > clientWidth) faults.push(`${scrollWidth} px wide`);
@@ -89,7 +95,7 @@ def crawl(town, role):
     waiting = deque(start.format(meter=town.meter) for start in STARTS[role])
     starts = set(waiting)
     while waiting:
-        if (address := waiting.popleft()).startswith(API_PREFIXES):
+        if (address := waiting.popleft()).startswith(API_PATHS):
             continue
         endpoint, values = routes.match(urlsplit(address).path)
         kind = endpoint, values.get("name")  # each report is a page of its own
@@ -110,7 +116,8 @@ def crawl(town, role):
 
 class Inspector:
     def __init__(self, page):
-        self.page, self.faults, self.axe = page, [], Axe()
+        self.page, self.faults = page, []
+        page.add_init_script(Axe().axe_script)
         page.on("pageerror", lambda error: self.faults.append((page.url, error.message)))
         page.on("console", self.hear)
 
@@ -120,11 +127,10 @@ class Inspector:
 
     def inspect(self):
         self.page.wait_for_load_state()
-        self.page.evaluate(self.axe.axe_script)
         self.page.evaluate(UNFOLD)
-        for width in WIDTHS:
+        for width, rules in AXE_RULES.items():
             self.page.set_viewport_size({"width": width, "height": 800})
-            found = self.page.evaluate(FIND_FAULTS, WCAG_22_AA)
+            found = self.page.evaluate(FIND_FAULTS, rules)
             self.faults += [(self.page.url, width, fault) for fault in found]
 
     def submit(self, url, fields, button):
@@ -137,9 +143,9 @@ class Inspector:
         self.inspect()
 
 
-@pytest.mark.parametrize("role", ["clerk", "auditor"])
-def test_nobody_is_shown_a_link_that_they_cannot_open(filled, role):
-    assert "/office/accounts" in crawl(filled, role)[0]
+def test_clerks_and_auditors_are_shown_no_link_that_they_cannot_open(filled):
+    for role in ("clerk", "auditor"):
+        assert "/office/accounts" in crawl(filled, role)[0]
 
 
 def test_every_page_is_accessible_fits_a_phone_and_keeps_to_the_security_policy(filled, page):

@@ -137,6 +137,7 @@ API = {
     "GET /.well-known/jwks.json": ANYONE,
     "GET /healthz": ANYONE,
     "GET /openapi.json": ANYONE,
+    "GET /readyz": ANYONE,
     "GET /v1/accounts": OFFICE,
     "POST /v1/accounts": CLERKS,
     "GET /v1/accounts/<meter>": OFFICE,

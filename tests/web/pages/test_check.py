@@ -11,9 +11,9 @@ from vending.sts.digits import grouped
 from vending.voucher import Signer
 
 
-def check(town, voucher):
+def check(town, voucher, client=None):
     """The page's words and the API's reply."""
-    client, sent = town.client(), {"voucher": voucher}
+    client, sent = client or town.client(), {"voucher": voucher}
     return words(client.post("/check", data=sent)), client.post(
         "/v1/voucher-checks", json=sent
     ).json
@@ -82,8 +82,9 @@ def test_a_voucher_signed_outside_any_sale_is_not_called_issued(sqlite_town, sal
 
 def test_part_of_a_voucher_is_asked_for_again_and_not_called_forged(sqlite_town, sale):
     cut_short = [sale.voucher[:length] for length in (0, 200, -1, -2, -3, -4)]
+    client = sqlite_town.client()
     for text in (*cut_short, sale.tokens[0].digits, "eyJ" * 3000):
-        page, reply = check(sqlite_town, text)
+        page, reply = check(sqlite_town, text, client)
         assert "That is not a whole voucher" in page
         assert (reply["status"], reply["code"]) == (422, "bad_voucher")
 
