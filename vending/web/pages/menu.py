@@ -15,12 +15,13 @@ MENU = {
         "/office/import": "Import",
         "/office/tokens": "Token look-up",
         "/office/key-changes": "Key changes",
+        "/office/faults": "Fault reports",
     },
     "Money": {
         "/office/vendors": "Vendors",
         "/office/reversals": "Reversals",
+        "/office/advices": "Till advices",
         "/office/approvals": "Approvals",
-        "/office/faults": "Fault reports",
     },
     "Prices": {"/office/tariffs": "Tariffs", "/office/design": "Design a tariff"},
     "Books": {
