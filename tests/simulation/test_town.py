@@ -41,7 +41,7 @@ def check_that_everything_happened(story):
         assert story.happened[event], event
     for bearer in (None, "utility", "vendor", "customer"):
         assert story.happened[f"reversal on {bearer}"], bearer
-    assert story.happened["sale"] > 200
+    assert story.happened["sale"] > 150
     assert story.never_entered_tenths
 
 

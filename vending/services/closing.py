@@ -19,6 +19,7 @@ from vending.services.actors import (
 )
 from vending.services.catalogue import Catalogue
 from vending.services.day_seals import (
+    NO_RECORDS,
     SETTLING_TIME,
     DaySeal,
     add_seal,
@@ -95,12 +96,8 @@ def seal_again(utility: Utility, by: Actor, day: date, why: str) -> DaySeal:
         catalogue = utility.catalogue(connection)
         earlier = seals_by_day(connection, catalogue, day, day).get(day)
         is_overtaken = connection.scalar(select(day_seals.c.number).where(day_seals.c.day > day))
-        has_records = any(count for count, _ in contents["records"].values())
-        if (
-            earlier.records == contents["records"]
-            if earlier
-            else not (is_overtaken and has_records)
-        ):
+        is_changed = contents["records"] != (earlier.records if earlier else NO_RECORDS)
+        if not (is_changed and (earlier or is_overtaken)):
             message = f"The audit finds no fault with the seal of {day}. Check the date."
             raise Conflict("seal_holds", message, "day")
         seal = add_seal(utility, connection, by, contents, why)

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date, datetime, timedelta
+from itertools import groupby
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, Text, func, select, type_coerce
 
@@ -38,6 +40,8 @@ _SEALED = {
     ],
     "staff_actions": staff_actions.c["done_at", "id", "who", "action", "subject", "why", "details"],
 }
+Records = dict[str, list[Any]]  # by table: how many rows, and their SHA-256
+NO_RECORDS: Records = {table: [0, hashlib.sha256().hexdigest()] for table in _SEALED}
 BlockTotal = tuple[str, int, int, int]  # tariff, block, watt-hours, cents
 _compact_json = json.JSONEncoder(separators=(",", ":"), default=repr).encode
 
@@ -55,7 +59,7 @@ class DaySeal(NamedTuple):
     sealed_at: datetime
     by: str
     why: str  # given when a day is sealed again
-    records: dict[str, list[Any]]  # by table: how many rows, and their SHA-256
+    records: Records
     totals: Totals
     fingerprint: str
 
@@ -78,7 +82,7 @@ def seal_days(utility: Utility, by: Actor) -> list[DaySeal]:
     made: list[DaySeal] = []
     while True:
         with utility.db.snapshot() as connection:
-            day = next_day_with_records(utility, connection, day)
+            day = _next_day_with_records(utility, connection, day)
             if day is None or day > settled:
                 return made
             contents = day_contents(utility, connection, day)
@@ -88,7 +92,7 @@ def seal_days(utility: Utility, by: Actor) -> list[DaySeal]:
                 made.append(add_seal(utility, connection, by, contents))
 
 
-def next_day_with_records(
+def _next_day_with_records(
     utility: Utility, connection: Connection, after: date | None
 ) -> date | None:
     firsts = []
@@ -104,23 +108,26 @@ def day_contents(utility: Utility, connection: Connection, day: date) -> dict[st
     period = Period.of_day(utility.zone, day)
     return {
         "day": day.isoformat(),
-        "records": digests_in(connection, period),
+        "records": digests_by_day(connection, period).get(day, NO_RECORDS),
         "takings": takings_in(connection, period)._asdict(),
         "blocks": blocks_in(connection, utility.catalogue(connection), period),
         "ledger": ledger_sums(connection, period),
     }
 
 
-def digests_in(connection: Connection, period: Period) -> dict[str, list[Any]]:
-    digests = {}
+def digests_by_day(connection: Connection, period: Period) -> dict[date, Records]:
+    """For each day that has records."""
+    days: dict[date, Records] = defaultdict(lambda: dict(NO_RECORDS))
     for table, (moment, row_id, *rest) in _SEALED.items():
         query = select(type_coerce(moment, Text), row_id, *rest).where(period.holds(moment))
-        count, digest = 0, hashlib.sha256()
-        for row in stream(connection, query.order_by(moment, row_id)):
-            count += 1
-            digest.update(_compact_json(tuple(row)).encode())
-        digests[table] = [count, digest.hexdigest()]
-    return digests
+        rows = stream(connection, query.order_by(moment, row_id))
+        for day, own in groupby(rows, lambda row: _local_day(row[0], period.zone)):
+            count, digest = 0, hashlib.sha256()
+            for row in own:
+                count += 1
+                digest.update(_compact_json(tuple(row)).encode())
+            days[day][table] = [count, digest.hexdigest()]
+    return dict(days)
 
 
 def blocks_in(connection: Connection, catalogue: Catalogue, period: Period) -> list[BlockTotal]:
@@ -192,3 +199,7 @@ def signed_claims(signed: str, kind: str, catalogue: Catalogue) -> dict[str, Any
 
 def fingerprint_of(signed: str) -> str:
     return hashlib.sha256(signed.encode()).hexdigest()[:32]
+
+
+def _local_day(stored_time: str, zone: ZoneInfo) -> date:
+    return datetime.fromisoformat(stored_time).astimezone(zone).date()

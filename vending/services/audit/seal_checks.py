@@ -7,11 +7,12 @@ from sqlalchemy import select, text
 from vending.services.audit.inspection import Inspection
 from vending.services.closing import agrees_with, months_in_force
 from vending.services.day_seals import (
+    NO_RECORDS,
     DaySeal,
-    digests_in,
+    Records,
+    digests_by_day,
     fingerprint_of,
     last_settled_day,
-    next_day_with_records,
     read_seal,
     seals_by_day,
 )
@@ -51,22 +52,20 @@ def check_chain(books: Inspection) -> None:
 
 
 def check_days(books: Inspection) -> None:
-    utility, connection = books.utility, books.connection
-    seals = seals_by_day(connection, books.catalogue, date.min, date.max)
-    for seal in seals.values():
-        _check_day(books, seal)
-    settled = last_settled_day(utility)
+    seals = seals_by_day(books.connection, books.catalogue, date.min, date.max)
+    settled = last_settled_day(books.utility)
+    ever = Period(books.utility.zone, date(1970, 1, 1), max([settled, *seals]))
+    records = digests_by_day(books.connection, ever)
+    for day, seal in seals.items():
+        _check_day(books, seal, records.get(day, NO_RECORDS))
     sealed_through = max((day for day in seals if day <= settled), default=date.min)
-    day, waiting = None, 0
-    while (day := next_day_with_records(utility, connection, day)) and day <= settled:
-        if day < sealed_through and day not in seals:
+    for day in sorted(records.keys() - seals.keys()):
+        if day < sealed_through:
             message = f"{day} has records but no seal, though later days are sealed."
             books.fault("day_unsealed", f"{message} They were inserted, or a clock was wrong.")
-        waiting += day > sealed_through
-    if waiting:
-        books.notes.append(
-            f"Days that have ended and are not sealed yet: {waiting}. Run: vending jobs run"
-        )
+    if waiting := sum(sealed_through < day <= settled for day in records):
+        note = f"Days that have ended and are not sealed yet: {waiting}. Run: vending jobs run"
+        books.notes.append(note)
 
 
 def check_closed_months(books: Inspection) -> None:
@@ -88,9 +87,8 @@ def check_triggers(books: Inspection) -> None:
             books.notes.append(f"A trigger that keeps {table} append-only was removed or disabled.")
 
 
-def _check_day(books: Inspection, seal: DaySeal) -> None:
-    period = Period.of_day(books.utility.zone, seal.day)
-    for table, (count, digest) in digests_in(books.connection, period).items():
+def _check_day(books: Inspection, seal: DaySeal, records: Records) -> None:
+    for table, (count, digest) in records.items():
         sealed_count, sealed_digest = seal.records[table]
         if digest == sealed_digest:
             continue
@@ -100,6 +98,7 @@ def _check_day(books: Inspection, seal: DaySeal) -> None:
             cause = "deleted" if count < sealed_count else "inserted, or made under a wrong clock"
             change = f"There were {sealed_count} and are now {count}: some were {cause}."
         if table == "sales":
+            period = Period.of_day(books.utility.zone, seal.day)
             sealed, now = seal.totals.takings.cents, takings_in(books.connection, period).cents
             change += f" They came to {books.money(sealed)} and now come to {books.money(now)}."
         message = f"The {_RECORDS[table]} of {seal.day} are not those that were sealed."
