@@ -10,9 +10,10 @@ import pytest
 from tests.support.town import CONSOLE, Clock, Town
 from vending.errors import BadInput, Conflict, Forbidden
 from vending.services import jobs, scheduler
-from vending.services.jobs import ask_for_job, due_jobs, jobs_of, list_runs, run_due_jobs
+from vending.services.jobs import ask_for_job, due_jobs, list_runs, run_due_jobs
 from vending.services.utility import Utility
 
+ALL_DONE = [(name, "done") for name in ("seal", "close", "backup", "audit")]
 # A runner that says when it is in the middle of its first job, and stays there.
 STUCK_RUNNER = """
 import time
@@ -36,10 +37,6 @@ def neglected_town(home):
 
 def history(town):
     return [(run.job, run.state) for run in reversed(list_runs(town.utility, CONSOLE, 100))]
-
-
-def all_done(town):
-    return [(name, "done") for name in jobs_of(town.utility)]
 
 
 def wait_until(condition):
@@ -88,7 +85,7 @@ def test_each_job_runs_once_however_many_try(town):
         thread.start()
     for thread in servers:
         thread.join()
-    assert history(town) == all_done(town)
+    assert history(town) == ALL_DONE
     for table in ("day_seals", "closed_months", "audits"):
         assert town.rows(f"SELECT count(*) FROM {table}") == [(1,)]
 
@@ -109,7 +106,7 @@ def test_a_job_whose_runner_is_killed_is_run_again(neglected_town):
             return run_due_jobs(town.utility)
 
     wait_until(has_run)
-    assert history(town) == [("seal", "interrupted"), *all_done(town)]
+    assert history(town) == [("seal", "interrupted"), *ALL_DONE]
 
 
 def test_a_failed_job_stops_no_other_and_is_tried_again_later(sqlite_town):
@@ -157,5 +154,5 @@ def test_schedulers_catch_up_in_another_process_as_soon_as_they_start(neglected_
     finally:
         for worker in workers:
             worker.shutdown()
-    assert history(town) == all_done(town)
+    assert history(town) == ALL_DONE
     assert town.rows("SELECT count(*) FROM closed_months") == [(1,)]

@@ -87,20 +87,15 @@ def _audit(utility: Utility, by: Actor) -> str:
 JOBS = {
     "seal": Job("Seal each day that has ended", _seal),
     "close": Job("Close each month that has ended", _close),
-    "backup": Job("Back up the SQLite database", _back_up),
+    "backup": Job("Back up the database", _back_up),
     "audit": Job("Check the books", _audit, AUDITORS),
 }
 
 
-def jobs_of(utility: Utility) -> dict[str, Job]:
-    """PostgreSQL is backed up by its own administrator's tools."""
-    return {name: job for name, job in JOBS.items() if name != "backup" or utility.db.sqlite_file}
-
-
 def ask_for_job(utility: Utility, by: Actor, name: str, why: str = "") -> None:
     """Make a job due now. Asking twice before it starts gives one run."""
-    if (job := jobs_of(utility).get(name := name.strip().lower())) is None:
-        message = f"There is no job {quoted(name)} here. Use one of: {', '.join(jobs_of(utility))}."
+    if (job := JOBS.get(name := name.strip().lower())) is None:
+        message = f"There is no job {quoted(name)}. Use one of: {', '.join(JOBS)}."
         raise BadInput("unknown_job", message, "job")
     by.require(job.roles)
     with utility.db.write() as connection:
@@ -112,7 +107,7 @@ def ask_for_job(utility: Utility, by: Actor, name: str, why: str = "") -> None:
 
 def due_jobs(utility: Utility) -> list[str]:
     with utility.db.read() as connection:
-        return [name for name in jobs_of(utility) if _is_due(utility, connection, name)]
+        return [name for name in JOBS if _is_due(utility, connection, name)]
 
 
 def run_due_jobs(utility: Utility) -> list[Run]:
@@ -135,7 +130,7 @@ def job_statuses(utility: Utility, by: Actor) -> list[JobStatus]:
             JobStatus(
                 name, job.meaning, _is_due(utility, connection, name), _last_run(connection, name)
             )
-            for name, job in jobs_of(utility).items()
+            for name, job in JOBS.items()
         ]
 
 
