@@ -11,11 +11,10 @@ import time
 from decimal import Decimal
 from pathlib import Path
 
+from tests.benchmarks import results
 from vending.workshop import Plan, design, load_consumption, load_tariff
 
 CUSTOMERS = 500_000
-MOST_TIMES_CSV = 5
-MOST_TIMES_FOR_TEN_TIMES_THE_ROWS = 12
 # How each kind of file writes a use. In the last three nearly every value is distinct.
 KINDS = {
     "whole kWh": lambda kwh: f"{kwh:.0f}",
@@ -62,8 +61,6 @@ def best_seconds(*tasks, runs=5):
 
 
 def main():
-    """Prints the figures, and returns whether every target was met."""
-    met = []
     with tempfile.TemporaryDirectory() as folder:
         for kind, spell in KINDS.items():
             full = write_file(Path(folder, "full.csv"), CUSTOMERS, spell)
@@ -73,17 +70,12 @@ def main():
             floor, whole, ten_parts = best_seconds(
                 (read_and_sum, full), (read_and_design, full), (ten_designs, tenth)
             )
-            part = ten_parts / 10
-            met += [whole / floor <= MOST_TIMES_CSV]
-            met += [whole / part <= MOST_TIMES_FOR_TEN_TIMES_THE_ROWS]
-            print(
-                f"Design on {CUSTOMERS:,} customers, {kind}: {whole:.2f} s, "
-                f"{whole / floor:.1f} times csv's {floor:.2f} s (at most {MOST_TIMES_CSV}), "
-                f"{whole / part:.1f} times a tenth of the rows "
-                f"(at most {MOST_TIMES_FOR_TEN_TIMES_THE_ROWS})"
-            )
-    return all(met)
+            print(f"Design on {CUSTOMERS:,} customers: {kind}")
+            results.note("read and design, CPU seconds", whole)
+            results.at_most("times reading and summing with csv", whole / floor, 5)
+            results.at_most("times a tenth of the rows", whole / (ten_parts / 10), 12)
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    main()
+    sys.exit(bool(results.missed))
