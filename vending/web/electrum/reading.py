@@ -19,7 +19,7 @@ from vending.web.electrum.wire import UUID, Document, currency_number, fitted
 
 LARGEST_BODY_BYTES = 128 * 1024
 MOST_TENDERS = 20
-_WHOLE = re.compile(r"(-?[0-9]{1,18})(\.0*)?")
+_WHOLE = re.compile(r"(-?[0-9]{1,19})(\.0*)?")
 _REVERSAL_REASONS = ("TIMEOUT", "CANCELLED", "RESPONSE_NOT_FINAL")
 _TENDER_TYPES = (
     *("CASH", "CHEQUE", "CREDIT_CARD", "DEBIT_CARD", "WALLET"),
@@ -152,4 +152,4 @@ def read_complaint(body: Document) -> Complaint:
 
 def _cents(amount: Document) -> int | None:
     whole = _WHOLE.fullmatch(text(amount, "amount").strip())
-    return int(whole[1]) if whole else None
+    return int(whole[1]) if whole and abs(int(whole[1])) < 2**63 else None
