@@ -30,7 +30,9 @@ ENVELOPE = {
     "client": SHOPS,
     "settlementEntity": {"id": "77", "name": "Settler"},
     "receiver": {"id": "88", "name": "Receiver"},
-    "thirdPartyIdentifiers": [{"institutionId": "4100", "transactionIdentifier": "A-1"}],
+    "thirdPartyIdentifiers": [
+        {"institutionId": "4100", "transactionIdentifier": "A\N{NO-BREAK SPACE}1"}
+    ],
 }
 
 

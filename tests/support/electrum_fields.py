@@ -138,7 +138,7 @@ def check(value, shape, where="reply"):
             check(each, shape[0], f"{where}[]")
     elif isinstance(shape, str):
         assert isinstance(value, str), where
-        assert re.fullmatch(shape, value), f"{where} is {value!r}"
+        assert re.fullmatch(shape, value, re.DOTALL), f"{where} is {value!r}"
     else:
         assert type(value) in shape, f"{where} is {value!r}"
 

@@ -53,5 +53,12 @@ def authenticate(utility: Utility, api_key: str) -> Vendor:
     return Vendor._make(row[1:])
 
 
+def former_owner_id(utility: Utility, api_key: str) -> int | None:
+    """The vendor that a key was issued to, even if it has since expired or been revoked."""
+    query = select(api_keys.c.vendor_id).filter_by(key_hash=_hash(api_key))
+    with utility.db.read() as connection:
+        return connection.scalars(query).first()
+
+
 def _hash(api_key: str) -> str:
     return hashlib.sha256(api_key.encode(errors="replace")).hexdigest()

@@ -73,14 +73,20 @@ def cancel_by_key(
     with utility.db.write() as connection:
         if (sale := _stop_key(utility, connection, by, idempotency_key, vendor, why)) is None:
             return Cancellation(None, None)
-        if not sale.purchase.cents:
-            return Cancellation(sale, None)
-        lock_account(connection, sale.meter)
-        # Tills repeat a cancellation by themselves, so one that was declined is not filed again.
-        reversal = latest_reversal(connection, sale.id)
         why = read_reason(why, required=False) or CANCELLED_BY_TILL
-        reversal = reversal or _file(connection, by, utility.now(), sale, why)
+        reversal = file_cancellation(utility, connection, by, sale, why)
         return Cancellation(find_sale(connection, sale.id), reversal)  # it may be void by now
+
+
+def file_cancellation(
+    utility: Utility, connection: Connection, by: Actor, sale: Sale, why: str
+) -> Reversal | None:
+    """In the caller's transaction. None for a claim of free units."""
+    if not sale.purchase.cents:
+        return None
+    lock_account(connection, sale.meter)
+    # Tills repeat a cancellation by themselves, so one that was declined is not filed again.
+    return latest_reversal(connection, sale.id) or _file(connection, by, utility.now(), sale, why)
 
 
 def decide_reversal(

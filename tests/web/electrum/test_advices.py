@@ -155,15 +155,15 @@ def test_a_vendor_cannot_advise_on_anothers_purchase(till):
     assert (till.confirm(id).outcome, queue(till.town)) == (202, [])
 
 
-def test_a_reversal_cut_off_between_its_transactions_is_finished_when_resent(any_till, monkeypatch):
+def test_a_reversal_that_dies_half_way_leaves_nothing_and_is_resent(any_till, monkeypatch):
     def die(*_, **__):
         raise RuntimeError
 
     id, advice_id = bought(any_till), new_id()
     with monkeypatch.context() as patch:
-        patch.setattr(advices, "cancel_by_key", die)
+        patch.setattr(advices, "file_cancellation", die)
         assert any_till.reverse(id, advice_id).outcome == "500 OUTCOME_UNKNOWN"
-    assert any_till.confirm(id).outcome == DECLINED
+    assert kept(any_till.town, False) == []
     assert any_till.reverse(id, advice_id).outcome == 202
     assert len(queue(any_till.town)) == 1
 

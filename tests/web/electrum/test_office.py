@@ -61,7 +61,8 @@ def test_staff_see_a_confirmation_that_came_after_a_reversal(till, vending):
     confirm_after_reversing(till)
     auditor = visitor(till.town, "auditor")
     listing = words(auditor.get("/office/advices"))
-    assert "confirmed a sale that had been reversed. Debit card R10.00." in listing
+    assert "confirmed a sale that had been reversed." in listing
+    assert "Debit card R10.00." in listing
     assert "Reversal, accepted" not in listing
     assert "Reversal, accepted" in words(auditor.get("/office/advices?all=1"))
     assert "had been reversed" in words(auditor.get("/office/sales/0000001-0001"))

@@ -51,7 +51,7 @@ def test_the_least_amount_of_a_lookup_buys_units_after_the_charges(till):
     meter = till.town.add_meter("laden")
     least = till.look_up(meter)["minAmount"]["amount"]
     assert till.buy(meter, 2300).outcome == "400 AMOUNT_TOO_LOW"
-    assert (least, till.buy(meter, least).units) == (2311, [("STD", "0.1")])
+    assert (least, till.buy(meter, least).units) == (2311, [("STD", "0.2")])
 
 
 def test_a_purchase_gives_block_lines_and_tokens_that_the_meter_takes(any_till):
@@ -187,6 +187,9 @@ def test_a_purchase_id_collides_with_no_key_of_v1_and_no_other_vendors(till):
     town.sell(meter, "10", key=id)
     rival = Till(town, till.url, *town.add_vendor("Rival", "100"))
     assert till.buy(meter, 1000, id).outcome == rival.retry(meter, 1000, id).outcome == 201
+    headers = town.bearer | {"Idempotency-Key": f"electrum:{new_id()}"}
+    taken = town.client().post("/v1/sales", json={"meter": meter, "amount": "10"}, headers=headers)
+    assert taken.json["code"] == "bad_idempotency_key"
     assert len(town.rows("SELECT id FROM sales")) == 3
 
 

@@ -14,14 +14,9 @@ from vending.amounts import money_label
 from vending.errors import Conflict, NotFound
 from vending.services.actors import OFFICE_STAFF, Actor, record_action
 from vending.services.api_keys import Vendor
-from vending.services.electrum.purchases import (
-    cancel_if_unused,
-    earlier_decline,
-    key_of,
-    sale_id_of,
-)
-from vending.services.reversals import cancel_by_key
-from vending.services.sales import receipt_of
+from vending.services.electrum.purchases import cancel_if_unused, earlier_decline, sale_id_of
+from vending.services.reversals import file_cancellation
+from vending.services.sales import find_sale, receipt_of
 from vending.services.utility import Utility
 from vending.store.prepared import BulkInsert, Prepared
 from vending.store.tables import electrum_advices, reversals, sales, vendors
@@ -94,20 +89,18 @@ def reverse(utility: Utility, vendor: Vendor, advice: Advice, reason: str) -> No
         sale_id = sale_id_of(connection, vendor.id, advice.purchase_id, hold=True)
         answer, discrepancy = _judge_reversal(connection, vendor, advice, sale_id)
         _keep(utility, connection, vendor, "reversal", advice, sale_id, answer, discrepancy)
+        if sale_id and answer == "accepted":
+            sale = find_sale(connection, sale_id)
+            why = f"The till reversed the sale ({reason or 'no reason given'})."
+            if final_cents := advice.final_cents:
+                why += f" It gives the final amount as {money_label(final_cents, sale.currency)}."
+            file_cancellation(utility, connection, vendor.actor, sale, why)
     if answer == "unmatched":
         message = "No purchase with this id has arrived. If it does, it will be declined."
         raise NotFound("unknown_original", message)
     if answer == "declined":
         message = "This purchase was confirmed, so it stands. Only the utility can reverse it."
         raise Conflict("advice_declined", message)
-    if sale_id:
-        # If the server dies here the till has had no answer. It sends the advice again, and
-        # every repeat comes this far.
-        why = f"The till reversed the sale ({reason or 'no reason given'})."
-        if advice.final_cents:
-            final = money_label(advice.final_cents, utility.catalogue().currency)
-            why += f" It gives the final amount as {final}."
-        cancel_by_key(utility, vendor.actor, key_of(advice.purchase_id), why=why)
 
 
 def list_advices(

@@ -14,7 +14,7 @@ from vending.services.utility import Utility
 from vending.store.prepared import BulkInsert, Prepared, Values
 from vending.store.tables import electrum_advices, electrum_declines, sale_keys
 
-KEY_PREFIX = "electrum:"
+KEY_PREFIX = "electrum:"  # a vendor may use the same UUID as the key of a sale through /v1
 _CANCEL_KEY = BulkInsert(sale_keys, "ON CONFLICT DO NOTHING RETURNING vendor_id")
 _KEY = select(sale_keys.c.sale_id).where(
     sale_keys.c.vendor_id == bindparam("vendor_id"),
@@ -23,17 +23,13 @@ _KEY = select(sale_keys.c.sale_id).where(
 _READ_KEY, _HOLD_KEY = Prepared(_KEY), Prepared(_KEY.with_for_update())
 
 
-def key_of(purchase_id: str) -> str:
-    """Prefixed, because a vendor may use the same UUID for another sale through /v1."""
-    return KEY_PREFIX + purchase_id
-
-
 def purchase(
     utility: Utility, vendor: Vendor, purchase_id: str, meter: str, cents: int, operator: str
 ) -> Sale:
     """A new sale. Only a retry is given one that was made before."""
+    key = KEY_PREFIX + purchase_id
     try:
-        sale, is_new = sell(utility, vendor, key_of(purchase_id), meter, cents, operator=operator)
+        sale, is_new = sell(utility, vendor, key, meter, cents, operator=operator)
     except Refusal as refusal:
         raise decline_purchase(utility, vendor, purchase_id, refusal) from None
     if not is_new:
@@ -45,8 +41,9 @@ def retry(
     utility: Utility, vendor: Vendor, purchase_id: str, meter: str, cents: int, operator: str
 ) -> Sale:
     """The purchase's sale, made now if the purchase never arrived."""
+    key = KEY_PREFIX + purchase_id
     try:
-        sale, is_new = sell(utility, vendor, key_of(purchase_id), meter, cents, operator=operator)
+        sale, is_new = sell(utility, vendor, key, meter, cents, operator=operator)
     except Refusal as refusal:
         sale, is_new = decline_retry(utility, vendor, purchase_id, refusal), False
     if is_new:
@@ -126,7 +123,7 @@ def _reversed() -> Conflict:
 
 
 def _claim(vendor_id: int, purchase_id: str) -> Values:
-    return {"vendor_id": vendor_id, "idempotency_key": key_of(purchase_id)}
+    return {"vendor_id": vendor_id, "idempotency_key": KEY_PREFIX + purchase_id}
 
 
 def _decline(

@@ -34,7 +34,7 @@ class KeyName(NamedTuple):
 class Lookup(NamedTuple):
     visit: Visit
     prospect: Prospect
-    least_cents: int  # that a purchase for this meter would be accepted with
+    least_cents: int  # raised, where need be, to what buys units after the charges
 
 
 def look_up(utility: Utility, vendor: Vendor, request_id: str, meter: str) -> Lookup:

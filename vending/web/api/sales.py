@@ -6,10 +6,12 @@ from flask import request
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
+from vending.errors import BadInput
 from vending.reading import read_cents
 from vending.services import sales, selling
 from vending.services.api_keys import Vendor
 from vending.services.documents import SaleDocument, sale_document
+from vending.services.electrum.purchases import KEY_PREFIX
 from vending.web.api.requests import current_vendor, text_body
 from vending.web.api.routes import Routes
 from vending.web.context import utility
@@ -75,5 +77,8 @@ def get_outcome() -> SaleDocument:
 
 def _sell(vendor: Vendor, meter: str, cents: int) -> SaleDocument:
     key = request.headers.get("Idempotency-Key", "")
+    if key.strip().startswith(KEY_PREFIX):
+        message = f"Keys that start with '{KEY_PREFIX}' are kept for that interface. Use another."
+        raise BadInput("bad_idempotency_key", message, "idempotency_key")
     sale, _ = selling.sell(utility(), vendor, key, meter, cents)
     return sale_document(sale)

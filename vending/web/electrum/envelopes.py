@@ -9,7 +9,7 @@ import re
 from vending.services.api_keys import Vendor
 from vending.store.columns import time_text
 from vending.web.context import utility
-from vending.web.electrum.reading import part, parts, text
+from vending.web.electrum.reading import part, parts
 from vending.web.electrum.wire import UUID, Document, fitted
 
 INSTITUTION_ID = "prepaid-vending"
@@ -19,7 +19,7 @@ _MERCHANT_NAME = {"name": 23, "city": 13, "region": 2, "country": 2}
 
 
 def message_id(body: Document, in_path: str) -> str:
-    given = text(body, "id")
+    given = _sent(body, "id")
     return given if UUID.fullmatch(given) else in_path
 
 
@@ -34,7 +34,7 @@ def transaction(body: Document, in_path: str, vendor: Vendor, reference: str) ->
         "client": _institution(body, "client") or _vendors_own(vendor),
         "settlementEntity": _institution(body, "settlementEntity"),
         "receiver": _institution(body, "receiver"),
-        "basketRef": text(body, "basketRef") or None,
+        "basketRef": _sent(body, "basketRef") or None,
         "thirdPartyIdentifiers": identifiers,
     }
 
@@ -42,24 +42,30 @@ def transaction(body: Document, in_path: str, vendor: Vendor, reference: str) ->
 def advice(body: Document, original_id: str, advice_id: str) -> Document:
     return {
         **_shared(body, advice_id),
-        "requestId": text(body, "requestId") or original_id,
+        "requestId": _sent(body, "requestId") or original_id,
         "thirdPartyIdentifiers": _identifiers(body),
     }
 
 
+def _sent(document: Document, name: str, longest: int | None = None) -> str:
+    """Not tidied: nobody may change another party's identifier."""
+    value = document.get(name)
+    return value[:longest] if isinstance(value, str) else ""
+
+
 def _shared(body: Document, in_path: str) -> Document:
-    time = text(body, "time")
+    time = _sent(body, "time")
     return {
         "id": message_id(body, in_path),
         "time": time if _TIME.fullmatch(time) else time_text(utility().now()),
-        "stan": text(body, "stan") or None,
-        "rrn": text(body, "rrn") or None,
+        "stan": _sent(body, "stan") or None,
+        "rrn": _sent(body, "rrn") or None,
     }
 
 
 def _identifiers(body: Document) -> list[Document]:
     return [
-        _identifier(text(each, "institutionId"), text(each, "transactionIdentifier"))
+        _identifier(_sent(each, "institutionId"), _sent(each, "transactionIdentifier"))
         for each in parts(body, "thirdPartyIdentifiers")
     ]
 
@@ -70,23 +76,25 @@ def _identifier(institution_id: str, reference: str) -> Document:
 
 def _originator(given: Document, vendor: Vendor) -> Document:
     merchant = part(given, "merchant")
-    kind, name = text(merchant, "merchantType"), part(merchant, "merchantName")
+    kind, name = _sent(merchant, "merchantType"), part(merchant, "merchantName")
     return {
         "institution": _institution(given, "institution") or _vendors_own(vendor),
-        "terminalId": text(given, "terminalId", 8).ljust(8),
+        "terminalId": _sent(given, "terminalId", 8).ljust(8),
         "merchant": {
             "merchantType": kind if _MERCHANT_TYPE.fullmatch(kind) else "0000",
-            "merchantId": text(merchant, "merchantId", 15).ljust(15),
-            "merchantName": {each: text(name, each, most) for each, most in _MERCHANT_NAME.items()},
+            "merchantId": _sent(merchant, "merchantId", 15).ljust(15),
+            "merchantName": {
+                each: _sent(name, each, most) for each, most in _MERCHANT_NAME.items()
+            },
         },
-        "operatorId": text(given, "operatorId", 30) or None,
-        "channelId": text(given, "channelId") or None,
+        "operatorId": _sent(given, "operatorId", 30) or None,
+        "channelId": _sent(given, "channelId") or None,
     }
 
 
 def _institution(document: Document, name: str) -> Document | None:
     given = part(document, name)
-    return {"id": text(given, "id"), "name": text(given, "name", 40)} if given else None
+    return {"id": _sent(given, "id"), "name": _sent(given, "name", 40)} if given else None
 
 
 def _vendors_own(vendor: Vendor) -> Document:

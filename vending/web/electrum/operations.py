@@ -4,7 +4,7 @@ from flask import Response, g, request
 
 from vending.errors import Conflict, NotSignedIn, Refusal
 from vending.services import fault_reports
-from vending.services.api_keys import Vendor, authenticate
+from vending.services.api_keys import Vendor, authenticate, former_owner_id
 from vending.services.catalogue import Catalogue
 from vending.services.electrum import advices, purchases, requests
 from vending.services.sales import Sale
@@ -37,11 +37,12 @@ def purchase(own_id: str) -> Response:
 
 def retry(original_id: str) -> Response:
     """Only the path's id counts: some tills put a new one in the body."""
-    vendor, purchase_id, catalogue = _vendor(), read_id(original_id), utility().catalogue()
+    vendor, purchase_id = _vendor(original_id), read_id(original_id)
+    catalogue = utility().catalogue()
     try:
         order = _order(_body(), catalogue)
     except Refusal as refusal:
-        purchases.decline_retry(utility(), vendor, purchase_id, refusal)
+        purchases.decline_retry(utility(), vendor, purchase_id, refusal)  # returns only if sold
         if isinstance(refusal, Malformed):
             raise InDoubt(refusal.message) from None
         raise purchases.other_purchase() from None
@@ -57,14 +58,14 @@ def trial(own_id: str) -> Response:
 
 
 def confirm(original_id: str, own_id: str) -> Response:
-    vendor, ids = _vendor(), (read_id(original_id), read_id(own_id))
+    vendor, ids = _vendor(original_id), (read_id(original_id), read_id(own_id))
     body = _body()
     advices.confirm(utility(), vendor, reading.read_advice(body, *ids))
     return reply(envelopes.advice(body, *ids), 202)
 
 
 def reverse(original_id: str, own_id: str) -> Response:
-    vendor, ids = _vendor(), (read_id(original_id), read_id(own_id))
+    vendor, ids = _vendor(original_id), (read_id(original_id), read_id(own_id))
     body = _body()
     advice, reason = reading.read_advice(body, *ids), reading.read_reversal_reason(body)
     advices.reverse(utility(), vendor, advice, reason)
@@ -107,13 +108,21 @@ def notify() -> Response:
     raise Conflict("not_supported", "This server makes its own sales, and needs no word of them.")
 
 
-def _vendor() -> Vendor:
+def _vendor(about_purchase: str = "") -> Vendor:
     given = request.authorization
     if given is None or given.type != "basic":
         message = "Use HTTP Basic authentication, with the vendor's id and its API key."
         raise NotSignedIn("missing_credentials", message)
-    vendor = authenticate(utility(), (given.password or "").strip())
-    if (given.username or "").strip() != str(vendor.id):
+    user, api_key = (given.username or "").strip(), (given.password or "").strip()
+    try:
+        vendor = authenticate(utility(), api_key)
+    except NotSignedIn as refusal:
+        # A key can stop working between a sale and its retry or advice, and 401 is final.
+        owner_id = former_owner_id(utility(), api_key) if about_purchase else None
+        if owner_id and purchases.is_sold(utility(), owner_id, read_id(about_purchase)):
+            raise InDoubt(refusal.message) from None
+        raise
+    if user != str(vendor.id):
         message = f"The user name for this API key is the vendor's id, {vendor.id}."
         raise NotSignedIn("bad_api_key", message)
     return vendor
@@ -142,7 +151,7 @@ def _sold(vendor: Vendor, purchase_id: str, sale: Sale, catalogue: Catalogue) ->
         envelope = envelopes.transaction(g.body, purchase_id, vendor, sale.id)
         return reply(envelope | replies.sold(sale, catalogue), 201)
     except Refusal as refusal:
-        raise RuntimeError("a sale's reply could not be built") from refusal
+        raise InDoubt("Its reply could not be built. Retry it.") from refusal
 
 
 def _answer(vendor: Vendor, own_id: str, document: Document, status: int) -> Response:
