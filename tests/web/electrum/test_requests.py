@@ -122,3 +122,11 @@ def test_every_fault_type_is_read_in_both_spellings(till):
 def test_a_new_installation_can_be_reported_before_its_meter_is_registered(till):
     assert till.report_fault(meter_number(99), faultType="NewInstallation").outcome == 201
     assert list_faults(till.town.utility, CONSOLE, "open")[0].account_id is None
+
+
+def test_a_token_quoted_in_a_fault_report_is_not_kept(till):
+    meter = till.town.add_meter()
+    [digits] = till.buy(meter, 1000).digits
+    till.report_fault(meter, faultDescription=f"Rejects {digits}")
+    [report] = list_faults(till.town.utility, CONSOLE, "open")
+    assert (report.description[:7], digits in report.description) == ("Rejects", False)

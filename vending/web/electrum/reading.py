@@ -11,6 +11,7 @@ from flask import request
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from vending.errors import BadInput
+from vending.masking import without_tokens
 from vending.services.electrum.advices import Advice
 from vending.services.electrum.requests import KeyName
 from vending.services.fault_reports import KINDS, Complaint
@@ -146,7 +147,7 @@ def read_complaint(body: Document) -> Complaint:
         raise Malformed("The body needs a contactNumber, for the utility to call.")
     customer = part(body, "customer")
     name = f"{text(customer, 'firstName', 40)} {text(customer, 'lastName', 40)}".strip()
-    description = text(body, "faultDescription", 500).strip()
+    description = without_tokens(text(body, "faultDescription", 500).strip())
     return Complaint(read_meter(body), kind, description, name, contact_number)
 
 
