@@ -14,6 +14,7 @@ from tests.support.town import Clock, Town
 from vending.services import arrears
 from vending.services.approvals import request_goodwill
 from vending.services.deposits import record_deposit
+from vending.services.fault_reports import Complaint, report_fault
 from vending.services.home import Home
 from vending.services.jobs import run_due_jobs
 from vending.services.key_changes import change_key
@@ -84,6 +85,8 @@ def filled(tmp_path):
         town.sell(town.meter, "900")
         change_key(utility, clerk, town.meter, TYPED, ti="02")
         request_goodwill(utility, admin, town.meter, 350, TYPED)
+        complaint = Complaint(town.meter, "meter_dead", TYPED, TYPED, "0210000000")
+        report_fault(utility, vendor, "fault-1", complaint)
         run_due_jobs(utility)
         yield town
 

@@ -4,12 +4,14 @@ import re
 from base64 import b64encode
 
 import pytest
+from werkzeug.test import Client
 
-from tests.support.pages import Visitor, visitor
+from tests.support.pages import Visitor
 from tests.support.town import PASSWORD, meter_number
 from vending.services.throttle import LookupThrottle
 from vending.store.columns import metadata
 from vending.web.api.app import ROUTES, create_api
+from vending.web.electrum.app import BASE_PATH, create_electrum
 from vending.web.pages.app import create_pages
 
 ROLES = ("administrator", "clerk", "auditor", "cashier")
@@ -54,6 +56,7 @@ PAGES = {
     "POST /office/accounts/<meter>/unblock": CLERKS,
     "POST /office/accounts/new": CLERKS,
     "GET /office/actions": AUDITORS,
+    "GET /office/advices": OFFICE,
     "GET /office/approvals": OFFICE,
     "GET /office/approvals/<number>": OFFICE,
     "POST /office/approvals/<number>/approve": CLERKS,
@@ -64,6 +67,9 @@ PAGES = {
     "GET /office/design": OFFICE,
     "GET /office/design/report.html": OFFICE,
     "GET /office/design/tariff.toml": OFFICE,
+    "GET /office/faults": OFFICE,
+    "GET /office/faults/<number>": OFFICE,
+    "POST /office/faults/<number>/close": CLERKS,
     "GET /office/import": CLERKS,
     "POST /office/import": CLERKS,
     "GET /office/indigent": OFFICE,
@@ -168,6 +174,23 @@ API = {
     "GET /v1/vendor/statement": VENDORS,
     "POST /v1/voucher-checks": ANYONE,
 }
+ELECTRUM = {
+    f"POST {base}{path}": VENDORS
+    for base in (BASE_PATH, BASE_PATH * 2)
+    for path in (
+        "/events/tokenPurchases",
+        "/faultReports/<own_id>",
+        "/keyChangeTokenRequests/<own_id>",
+        "/keyChangeTokenRequests/<original_id>/confirmations/<own_id>",
+        "/meterLookups/<own_id>",
+        "/tokenPurchases/<own_id>",
+        "/tokenPurchases/<own_id>/trial",
+        "/tokenPurchases/<original_id>/confirmations/<own_id>",
+        "/tokenPurchases/<original_id>/retry",
+        "/tokenPurchases/<original_id>/reversals/<own_id>",
+        "/tokenReprints/<own_id>",
+    )
+}
 # They only answer a question, so they need no CSRF token and set no cookie.
 PUBLIC_FORMS = {"POST /", "POST /check"}
 # Well formed and naming nothing, so that a permitted request gets past the parsing and no further.
@@ -197,6 +220,10 @@ def address(route):
     return method, re.sub(r"<(\w+)>", lambda name: SAMPLES.get(name[1], "999"), path)
 
 
+def basic(username, password):
+    return f"Basic {b64encode(f'{username}:{password}'.encode()).decode()}"
+
+
 def records(town):
     names = sorted(set(metadata.tables) - {"throttles"})
     return {name: town.rows(f"SELECT * FROM {name}") for name in names}
@@ -215,14 +242,17 @@ def check(town, table, is_refused):
 
 @pytest.fixture
 def visitors(sqlite_town):
-    outsiders = {name: Visitor(sqlite_town.client()) for name in ("stranger", "vendor")}
-    return outsiders | {role: visitor(sqlite_town, role) for role in ROLES}
+    application = sqlite_town.client().application
+    for role in ROLES:
+        sqlite_town.add_staff(role, role)
+    return {name: Visitor(Client(application), name if name in ROLES else None) for name in ANYONE}
 
 
 def test_the_tables_name_every_route(sqlite_town):
     parts = sqlite_town.utility, LookupThrottle(sqlite_town.utility)
     assert routes_of(create_pages(*parts)) == set(PAGES)
     assert routes_of(create_api(*parts)) == set(API)
+    assert routes_of(create_electrum(sqlite_town.utility)) == set(ELECTRUM)
 
 
 def test_every_page_refuses_each_role_that_should_not_have_it(sqlite_town, visitors):
@@ -254,7 +284,7 @@ def test_every_api_route_refuses_each_caller_that_should_not_have_it(sqlite_town
     credentials = {"vendor": f"Bearer {sqlite_town.api_key}"}
     for role in ROLES:
         sqlite_town.add_staff(role, role)
-        credentials[role] = f"Basic {b64encode(f'{role}:{PASSWORD}'.encode()).decode()}"
+        credentials[role] = basic(role, PASSWORD)
     shapes = {
         f"{each.method} {without_converters(each.path)}": each.body
         for routes in ROUTES
@@ -274,6 +304,22 @@ def test_every_api_route_refuses_each_caller_that_should_not_have_it(sqlite_town
         return reply.status_code in (401, 403) and reply.json["code"] in REFUSALS
 
     check(sqlite_town, API, is_refused)
+
+
+def test_every_electrum_route_is_for_vendors_alone(sqlite_town):
+    client = sqlite_town.client()
+    credentials = {"stranger": "", "vendor": basic(sqlite_town.vendor.id, sqlite_town.api_key)}
+    for role in ROLES:
+        sqlite_town.add_staff(role, role)
+        credentials[role] = basic(role, PASSWORD)
+
+    def is_refused(route, caller):
+        reply = client.post(
+            address(route)[1], json={}, headers={"Authorization": credentials[caller]}
+        )
+        return reply.status_code == 401
+
+    check(sqlite_town, ELECTRUM, is_refused)
 
 
 def test_every_form_that_changes_something_needs_its_own_csrf_token(sqlite_town, visitors):
