@@ -66,6 +66,7 @@ def test_the_look_up_code_adds_the_accounts_debt_and_free_units(sqlite_town, owi
     page = words(ask(sqlite_town, amount="100", meter=owing.meter, lookup_code=code))
     assert "20% of each payment goes to arrears. R780.00 is still owed after this. R20.00" in page
     assert "You also get 50.0 free units" in page
+    assert "Collect your free units before then" in page
     assert "Nomsa" not in page
 
 
