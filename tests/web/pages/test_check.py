@@ -45,21 +45,20 @@ def test_a_slip_is_void_only_once_its_reversal_is_approved(town):
     assert reply["voided_at"].startswith("2027-03-10T08:00")
 
 
-@pytest.mark.parametrize(
-    ("before", "between", "after"),
-    [
-        ("", "\r\n", "\r\n"),
-        ("Voucher\n", "\n", ""),
-        ("> ", "\n> ", ""),
-        ('"', "\N{ZERO WIDTH SPACE}", '".'),
-        ("\N{BYTE ORDER MARK}", "\N{NO-BREAK SPACE}", "\t"),
-    ],
-)
-def test_a_voucher_may_be_broken_and_quoted_as_it_is_pasted(
-    sqlite_town, sale, before, between, after
-):
-    pasted = before + between.join(textwrap.wrap(sale.voucher, 32)) + after
-    assert check(sqlite_town, pasted)[1]["status"] == "issued"
+PASTINGS = [
+    ("", "\r\n", "\r\n"),
+    ("Voucher\n", "\n", ""),
+    ("> ", "\n> ", ""),
+    ('"', "\N{ZERO WIDTH SPACE}", '".'),
+    ("\N{BYTE ORDER MARK}", "\N{NO-BREAK SPACE}", "\t"),
+]
+
+
+def test_a_voucher_may_be_broken_and_quoted_as_it_is_pasted(sqlite_town, sale):
+    client = sqlite_town.client()
+    for before, between, after in PASTINGS:
+        pasted = before + between.join(textwrap.wrap(sale.voucher, 32)) + after
+        assert check(sqlite_town, pasted, client)[1]["status"] == "issued", pasted
 
 
 def test_altered_facts_and_another_signer_are_not_genuine(sqlite_town, sale):

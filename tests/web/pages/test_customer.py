@@ -83,27 +83,28 @@ def test_a_link_may_ask_but_its_look_up_code_is_ignored(sqlite_town, owing):
     assert "standard charges only" in words(reply)
 
 
-@pytest.mark.parametrize(
-    ("fields", "faulty"),
-    [
-        ({"amount": "", "tariff": "plain"}, "amount"),
-        ({"amount": "1,122", "tariff": "plain"}, "amount"),
-        ({"amount": "0.05", "unit": "kwh", "tariff": "plain"}, "amount"),
-        ({"amount": "999999999999", "unit": "kwh", "tariff": "plain"}, "amount"),
-        ({"amount": "50"}, "tariff"),
-        ({"amount": "50", "tariff": "none\0"}, "tariff"),
-        ({"amount": "50", "tariff": "plain", "bought_kwh": "lots"}, "bought_kwh"),
-        ({"amount": "50", "meter": "04000000011"}, "meter"),
-        ({"amount": "50", "lookup_code": "AAAA-AAAA"}, "meter"),
-        ({"amount": "50", "meter": "04000000010", "lookup_code": "AAAA-AAAA"}, "lookup_code"),
-    ],
-)
-def test_a_fault_is_shown_beside_its_field_and_the_rest_is_kept(sqlite_town, fields, faulty):
+FAULTS = [
+    ({"amount": "", "tariff": "plain"}, "amount"),
+    ({"amount": "1,122", "tariff": "plain"}, "amount"),
+    ({"amount": "0.05", "unit": "kwh", "tariff": "plain"}, "amount"),
+    ({"amount": "999999999999", "unit": "kwh", "tariff": "plain"}, "amount"),
+    ({"amount": "50"}, "tariff"),
+    ({"amount": "50", "tariff": "none\0"}, "tariff"),
+    ({"amount": "50", "tariff": "plain", "bought_kwh": "lots"}, "bought_kwh"),
+    ({"amount": "50", "meter": "04000000011"}, "meter"),
+    ({"amount": "50", "lookup_code": "AAAA-AAAA"}, "meter"),
+    ({"amount": "50", "meter": "04000000010", "lookup_code": "AAAA-AAAA"}, "lookup_code"),
+]
+
+
+def test_a_fault_is_shown_beside_its_field_and_the_rest_is_kept(sqlite_town):
     sqlite_town.add_meter()
-    reply = ask(sqlite_town, **fields)
-    assert 400 <= reply.status_code < 500
-    assert f'id="{faulty}-1-error"' in reply.text
-    assert f'name="amount" value="{fields["amount"]}"' in reply.text
+    client = sqlite_town.client()
+    for fields, faulty in FAULTS:
+        reply = client.post("/", data=fields)
+        assert 400 <= reply.status_code < 500, fields
+        assert f'id="{faulty}-1-error"' in reply.text, fields
+        assert f'name="amount" value="{fields["amount"]}"' in reply.text
 
 
 def test_look_ups_by_meter_are_limited_and_those_by_tariff_are_not(town):

@@ -76,19 +76,19 @@ def test_the_preview_marks_changed_terms_with_vat_added(admin):
     assert "0 to 50 R1.00 R2.42 +142%" in page
 
 
-@pytest.mark.parametrize(
-    ("change", "warning"),
-    [
-        ({"effective_from": "2027-08-01", "blocks": [{"price": 25}]}, "Check its decimal point"),
-        ({"name": "Corrected"}, "replaces the stored version"),
-        ({"effective_from": "2027-06-01"}, "lasts only until 2027-07-01"),
-        ({"effective_from": "2027-01-01"}, "will never be in force"),
-    ],
-)
-def test_the_preview_warns_of_likely_mistakes(sqlite_town, admin, change, warning):
+MISTAKES = [
+    ({"effective_from": "2027-08-01", "blocks": [{"price": 25}]}, "Check its decimal point"),
+    ({"name": "Corrected"}, "replaces the stored version"),
+    ({"effective_from": "2027-06-01"}, "lasts only until 2027-07-01"),
+    ({"effective_from": "2027-01-01"}, "will never be in force"),
+]
+
+
+def test_the_preview_warns_of_likely_mistakes(sqlite_town, admin):
     sqlite_town.add_tariff(**JULY)
     sqlite_town.add_tariff(effective_from="2027-02-01")
-    assert warning in words(preview(admin, JULY | change))
+    for change, warning in MISTAKES:
+        assert warning in words(preview(admin, JULY | change))
 
 
 def test_a_faulty_tariff_keeps_its_text_and_names_the_block(admin):
