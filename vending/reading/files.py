@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from vending.errors import BadInput
+from vending.errors import BadInput, quoted
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),  # ahead of UTF-16, whose mark it starts with
@@ -19,6 +19,9 @@ def read_small_file(path: Path, most_bytes: int) -> bytes:
             content = file.read(most_bytes + 1)
     except OSError as error:
         message = f"Cannot read {path}: {error.strerror}. Check the name and its permissions."
+        raise BadInput("unreadable_file", message, "file") from None
+    except ValueError:  # a NUL, which no system allows in a name
+        message = f"{quoted(path)} is not a file's name. Type it again."
         raise BadInput("unreadable_file", message, "file") from None
     if len(content) > most_bytes:
         message = f"{path} is over the limit of {most_bytes:,} bytes. Is it the right file?"

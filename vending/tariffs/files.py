@@ -112,6 +112,9 @@ def _billing_keys(document: object) -> list[str]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise _bad("the file is empty")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # pasted from a document, and invisible
     is_json = text.lstrip().startswith("{")
     try:
         if is_json:
