@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 from werkzeug.security import check_password_hash, generate_password_hash
 
 from vending.errors import BadInput, Conflict, NotFound, NotSignedIn, TooOften, quoted
+from vending.masking import without_tokens
 from vending.reading import read_text
 from vending.services.actors import (
     ADMINISTRATORS,
@@ -62,6 +63,9 @@ def add_staff(
     username = username.strip().lower()
     if not _USERNAME.fullmatch(username):
         message = f"The user name {quoted(username)} must be up to 60 letters, digits or . _ - @"
+        raise BadInput("bad_username", message, "username")
+    if without_tokens(username) != username:  # the record names a user in full
+        message = "That user name looks like a token. Choose one with fewer digits."
         raise BadInput("bad_username", message, "username")
     _check_employer(role, vendor_id)
     row = {"username": username, "role": role.value, "vendor_id": vendor_id}

@@ -33,7 +33,7 @@ class Term(NamedTuple):
 
 def _read_name(text: str, field: str) -> str:
     name = read_text(text, field, 80, required=True)
-    if name.isdecimal():
+    if name.replace(" ", "").replace("-", "").isdecimal():
         message = "A vendor's name cannot be a number, which would read as an id. Add a word."
         raise BadInput("bad_name", message, field)
     return name
