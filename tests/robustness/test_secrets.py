@@ -15,7 +15,8 @@ from tests.support.vendors import refused
 from vending.errors import quoted
 from vending.masking import MASK, without_tokens
 from vending.services import approvals, meters
-from vending.services.reversals import request_reversal
+from vending.services.backups import back_up_to
+from vending.services.reversals import cancel_by_key, request_reversal
 from vending.services.vendors import suspend_vendor
 from vending.sts.digits import grouped
 
@@ -45,12 +46,14 @@ def test_other_long_numbers_stay_readable(text):
     assert without_tokens(text) == text
 
 
-def test_a_token_in_a_reason_or_a_name_is_not_recorded(sqlite_town):
+def test_a_token_in_a_reason_or_a_name_is_not_recorded(sqlite_town, tmp_path):
     town, utility, why = sqlite_town, sqlite_town.utility, f"Slip says {grouped(TOKEN)}"
     meter = town.add_meter()
     request_reversal(utility, town.vendor.actor, town.sell(meter, "10").id, why)
     approvals.request_goodwill(utility, town.add_staff("ann", "clerk"), meter, 10, why)
     meters.block_meter(utility, CONSOLE, meter, why)
+    cancel_by_key(utility, town.vendor.actor, grouped(TOKEN))
+    back_up_to(town.home, CONSOLE, tmp_path / grouped(TOKEN), with_master_key=False)
     suspend_vendor(utility, CONSOLE, "Kiosk", why)
     meters.edit_customer(utility, CONSOLE, meter, name=grouped(TOKEN), address=None, why="")
     for table in ("staff_actions", "reversals", "approvals", "meters", "vendors"):

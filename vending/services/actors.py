@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from pathlib import Path
 
 from sqlalchemy import Connection
 
@@ -76,4 +77,4 @@ def record_action(
 def _masked(detail: object) -> object:
     if isinstance(detail, dict):
         return {name: _masked(value) for name, value in detail.items()}
-    return without_tokens(detail) if isinstance(detail, str) else detail
+    return without_tokens(str(detail)) if isinstance(detail, str | Path) else detail

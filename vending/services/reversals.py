@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select
 
 from vending.amounts import money_text
 from vending.errors import BadInput, Conflict, Forbidden, NotFound, quoted
+from vending.masking import without_tokens
 from vending.services.accounts import Visit, hold_account
 from vending.services.actors import CLERKS, Actor, read_reason, record_action
 from vending.services.catalogue import Catalogue
@@ -159,7 +160,8 @@ def _stop_key(
     insert = insert_into(connection, sale_keys).values(claim).on_conflict_do_nothing()
     if connection.scalar(insert.returning(sale_keys.c.vendor_id)) is not None:
         now = utility.now()
-        record_action(connection, by, now, "reversal cancel", f"key {key}", why, vendor=vendor_id)
+        subject = f"key {without_tokens(key)}"
+        record_action(connection, by, now, "reversal cancel", subject, why, vendor=vendor_id)
     sale_id = connection.scalar(select(sale_keys.c.sale_id).filter_by(**claim))
     return find_sale(connection, sale_id) if sale_id else None
 
