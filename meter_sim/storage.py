@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from meter_sim.meter import Meter
 from vending.durable import replace_file
-from vending.errors import BadInput, Conflict
+from vending.errors import BadInput, Conflict, quoted
 from vending.reading import decode_text, read_small_file
 
 _LARGEST_FILE_BYTES = 100_000
@@ -20,7 +20,8 @@ def load_meter(file: Path) -> Meter:
         return Meter.model_validate_json(decode_text(read_small_file(file, _LARGEST_FILE_BYTES)))
     except ValidationError as error:
         fault = error.errors()[0]
-        cause = ": ".join([*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")])
+        place = [str(step) if str(step).isidentifier() else quoted(step) for step in fault["loc"]]
+        cause = ": ".join([*place, fault["msg"].removeprefix("Value error, ")])
         message = f"{file} is not a meter file ({cause}). Make one with: vending meter provision"
         raise BadInput("bad_meter_file", message) from None
 
