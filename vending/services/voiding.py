@@ -1,7 +1,9 @@
 """What an approved reversal does to the ledger, the month and the debts."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date, timedelta
 from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
@@ -11,13 +13,14 @@ from sqlalchemy import Connection, select
 from vending.months import add_months, first_day, month_of
 from vending.services import ledger
 from vending.services.accounts import Visit, dues_on, store_dues
-from vending.services.catalogue import Catalogue
 from vending.services.deposits import move_float
 from vending.services.ledger import Book, Entry
 from vending.services.sales import Sale
-from vending.store.tables import months, sales
-from vending.tariffs.charges import Due
+from vending.store.tables import months, sales, staff_actions
+from vending.tariffs.charges import Due, accrue
 from vending.tariffs.purchase import ChargeLine, Purchase
+
+_DAY = timedelta(days=1)
 
 
 class Bearer(StrEnum):
@@ -96,7 +99,7 @@ def position_can_return(connection: Connection, visit: Visit, sale: Sale) -> boo
 
 def void_sale(connection: Connection, visit: Visit, sale: Sale, entries: ReversalEntries) -> bool:
     """Call with the account held. Returns whether the month's position was given back."""
-    account, now, catalogue = visit
+    account, now, _ = visit
     if position_returned := position_can_return(connection, visit, sale):
         this_month = months.c.account_id == account.id, months.c.month == sale.month
         totals = {
@@ -105,7 +108,7 @@ def void_sale(connection: Connection, visit: Visit, sale: Sale, entries: Reversa
             "bought_tenths": account.bought_tenths - sale.purchase.tenths,
         }
         connection.execute(months.update().where(*this_month).values(totals))
-    dues = _dues_put_back(dues_on(visit, now.date()), sale, catalogue)
+    dues = _dues_put_back(connection, visit, sale)
     arrears_cents = account.arrears_cents + entries.arrears_cents
     store_dues(connection, account, dues, now.date(), arrears_cents=arrears_cents)
     connection.execute(sales.update().where(sales.c.id == sale.id).values(voided_at=now))
@@ -116,11 +119,12 @@ def void_sale(connection: Connection, visit: Visit, sale: Sale, entries: Reversa
     return position_returned
 
 
-def _dues_put_back(dues: Sequence[Due], sale: Sale, catalogue: Catalogue) -> list[Due]:
-    owed = {(due.month, due.name): due for due in dues}
+def _dues_put_back(connection: Connection, visit: Visit, sale: Sale) -> list[Due]:
+    owed = {(due.month, due.name): due for due in dues_on(visit, visit.now.date())}
     for line in sale.purchase.charges:
         if line.kind == "fixed" and line.month:
-            due = owed.get((line.month, line.name)) or _dropped(line, line.month, sale, catalogue)
+            due = owed.get((line.month, line.name))
+            due = due or _dropped(connection, visit, line, line.month, sale)
             # A charge that an earlier reversal brought back holds only that sale's part.
             missing_cents = max(0, line.cents - due.paid_cents)
             owed[line.month, line.name] = replace(
@@ -131,17 +135,44 @@ def _dues_put_back(dues: Sequence[Due], sale: Sale, catalogue: Catalogue) -> lis
     return sorted(owed.values(), key=lambda due: due.month)
 
 
-def _dropped(line: ChargeLine, month: str, sale: Sale, catalogue: Catalogue) -> Due:
+def _dropped(connection: Connection, visit: Visit, line: ChargeLine, month: str, sale: Sale) -> Due:
     """A past month's charge that the account no longer lists: empty, on the terms of its time."""
-    tariffs = [catalogue.versions_by_id[sale.tariff_version_id]]
-    if then := catalogue.tariffs[sale.tariff_code].on(first_day(month)):
-        tariffs.insert(0, then.tariff)
-    empty = line.name, month, Decimal(0), 0
-    for tariff in tariffs:
-        for charge in tariff.fixed_charges:
-            if charge.name == line.name:
-                carry = charge.carry_months
-                until = None if carry is None else add_months(month, carry)
-                return Due(*empty, tariff.vat_percent, charge.max_share_percent, until)
-    # It fell due under a tariff that the account has since left.
-    return Due(*empty, tariffs[0].vat_percent if line.vat_cents else Decimal(0), Decimal(100), None)
+    spans = _tariff_spans(connection, visit, month)
+    # The account's indigent dates may since have been backdated over a charge that it paid.
+    for is_indigent in (visit.account.is_indigent, lambda _: False):
+        dues: Sequence[Due] = ()
+        through = max(first_day(month), visit.account.registered_on) - _DAY
+        for code, last_day in spans:
+            dues = accrue(
+                dues,
+                visit.catalogue.tariffs[code],
+                registered_on=visit.account.registered_on,
+                charged_through=through,
+                today=last_day,
+                is_indigent=is_indigent,
+            )
+            through = max(through, last_day)
+        for due in dues:
+            if due.name == line.name:
+                return replace(due, accrued=Decimal(0))
+    # A version that took effect on the day it was added has replaced the one that charged it.
+    vat_percent = visit.catalogue.versions_by_id[sale.tariff_version_id].vat_percent
+    vat_percent = vat_percent if line.vat_cents else Decimal(0)
+    return Due(line.name, month, Decimal(0), 0, vat_percent, Decimal(100), None)
+
+
+def _tariff_spans(connection: Connection, visit: Visit, month: str) -> list[tuple[str, date]]:
+    """The account's tariffs in that month, in order, each with the last day that it charged."""
+    start, end = first_day(month), first_day(add_months(month, 1)) - _DAY
+    moves = (
+        select(*staff_actions.c["done_at", "details"])
+        .where(staff_actions.c.subject == f"account {visit.account.id}")
+        .where(staff_actions.c.action == "meter move")
+        .order_by(staff_actions.c.id)
+    )
+    spans = [
+        (json.loads(details)["old_tariff"], done_at.astimezone(visit.now.tzinfo).date() - _DAY)
+        for done_at, details in connection.execute(moves)
+    ]
+    spans.append((visit.account.tariff_code, end))
+    return [(code, min(day, end)) for code, day in spans if day >= start]

@@ -131,14 +131,8 @@ class _Accrual:
         # A version that was added once it was in force, or all but, found some accounts already
         # charged on the old terms and others not.
         self._mixed_months: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        # A charge that a reversal put back may lapse on another version's terms than it first had.
-        self._least_carry: dict[tuple[str, str], int] = {}
         for row in books.connection.execute(select(*tariff_versions.c["id", "added_at"])):
             tariff = books.catalogue.versions_by_id[row.id]
-            for charge in tariff.fixed_charges:
-                if (carry := charge.carry_months) is not None:
-                    key = tariff.code, charge.name
-                    self._least_carry[key] = min(carry, self._least_carry.get(key, carry))
             known_on = row.added_at.astimezone(books.utility.zone).date() + _DAY
             if tariff.starts_on <= known_on:
                 self._mixed_months[tariff.code].append(
@@ -163,8 +157,7 @@ class _Accrual:
                 min(end, account.indigent_until or end),
             )
             for due in self._in_month(code, start, end, *indigent):
-                carry = self._least_carry.get((code, due.name))
-                if carry is None or last_month <= add_months(month, carry):
+                if last_month <= (due.collect_until or last_month):
                     yield due
 
     def _accrue(
