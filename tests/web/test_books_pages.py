@@ -6,6 +6,7 @@ from openpyxl import load_workbook
 from tests.support.pages import visitor
 from tests.support.tampering import tampered
 from tests.support.town import CONSOLE, PASSWORD
+from tests.support.vendors import reverse
 from vending.services.audit import run_audit
 from vending.services.jobs import run_due_jobs
 from vending.services.reports import REPORTS
@@ -90,3 +91,17 @@ def test_a_billing_system_fetches_a_report_in_pages_and_a_vendor_cannot(town):
     assert client.get("/v1/reports/arrears?after=x", auth=billing).json["code"] == "bad_after"
     as_vendor = {"Authorization": f"Bearer {town.api_key}"}
     assert client.get("/v1/reports/sales", headers=as_vendor).status_code == 401
+
+
+@pytest.mark.parametrize(("role", "copies"), [("auditor", 0), ("clerk", 1), ("administrator", 1)])
+def test_token_digits_are_exported_only_to_staff_who_may_reprint_and_on_record(town, role, copies):
+    reverse(town, town.sale, "vendor")
+    staff, digits = visitor(town, role), town.sale.tokens[0].digits
+    town.add_staff("billing", role)
+    for name in ("sales", "voids"):
+        page = staff.get(f"/office/reports/{name}").text
+        assert (digits in page, "[digits hidden]" in page) == (False, True)
+        assert staff.get(f"/office/reports/{name}?format=csv").text.count(digits) == copies
+        reply = town.client().get(f"/v1/reports/{name}", auth=("billing", PASSWORD))
+        assert (reply.status_code, reply.text.count(digits)) == (200, copies)
+    assert len(town.rows("SELECT id FROM staff_actions WHERE action = 'report'")) == 4 * copies

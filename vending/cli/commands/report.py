@@ -80,7 +80,7 @@ def _format(form: str | None, out: Path | None) -> str:
 
 def _print_table(utility: Utility, by: Actor, request: Request) -> None:
     _, report, period = request
-    page = report_page(utility, by, request, TABLE_ROWS)
+    page = report_page(utility, by, request, TABLE_ROWS, on_screen=True)
     click.echo(f"{report.title}, {period.first_day} to {period.last_day}\n")
     if not page.rows:
         click.echo("Nothing in this period.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from vending.errors import BadInput, NotFound, quoted
 from vending.reading import read_date, read_month
-from vending.services.actors import OFFICE_STAFF, Actor
+from vending.services.actors import CLERKS, OFFICE_STAFF, Actor, record_action
 from vending.services.reports import free_units, lists, summaries
 from vending.services.reports.scope import Report, Row, Scope
 from vending.services.takings import Period
@@ -78,14 +78,25 @@ def read_request(
 
 @contextmanager
 def report_rows(
-    utility: Utility, by: Actor, request: Request, after: str = ""
+    utility: Utility, by: Actor, request: Request, after: str = "", *, on_screen: bool = False
 ) -> Iterator[Iterator[Row]]:
-    """The rows as they are read, so that any number fit in memory."""
+    """The rows as they are read, so that any number fit in memory.
+
+    An export with token digits is a copy of many slips: it is recorded, and only staff who may
+    reprint get the digits. A report that is only looked at shows them to nobody.
+    """
     by.require(OFFICE_STAFF)
+    with_digits = request.report.holds_tokens and by.role in CLERKS and not on_screen
+    if with_digits:
+        days = {"first_day": request.period.first_day, "last_day": request.period.last_day}
+        with utility.db.write() as connection:
+            record_action(
+                connection, by, utility.now(), "report", f"report {request.name}", "", **days
+            )
     with utility.db.snapshot() as connection:
         after = after.strip() if request.report.is_list else ""
         rows = request.report.rows(
-            Scope(connection, utility.catalogue(connection), request.period, after)
+            Scope(connection, utility.catalogue(connection), request.period, after, with_digits)
         )
         try:
             yield rows
@@ -93,10 +104,18 @@ def report_rows(
             rows.close()  # and with it the cursor, before the snapshot ends
 
 
-def report_page(utility: Utility, by: Actor, request: Request, limit: int, after: str = "") -> Page:
+def report_page(
+    utility: Utility,
+    by: Actor,
+    request: Request,
+    limit: int,
+    after: str = "",
+    *,
+    on_screen: bool = False,
+) -> Page:
     """A summary comes whole, whatever the limit."""
     report = request.report
-    with report_rows(utility, by, request, after) as source:
+    with report_rows(utility, by, request, after, on_screen=on_screen) as source:
         rows = list(islice(source, limit + 1 if report.is_list else None))
     if report.is_list and len(rows) > limit:
         return Page(rows[:limit], str(rows[limit - 1][0]), None)

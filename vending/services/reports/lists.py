@@ -4,6 +4,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, case, func, select
 
+from vending.masking import MASK
 from vending.services.ledger import Book
 from vending.services.reports.scope import Report, Rows, Scope, kwh, money
 from vending.services.sales import Sale, find_sale, sale_from
@@ -78,7 +79,7 @@ def _sales(scope: Scope) -> Rows:
             *(sale.receipt, scope.local(sale.sold_at), sale.meter, sale.customer),
             *(sale.tariff_code, sale.vendor_name, "void" if sale.voided_at else "issued"),
             *(money(sold.cents), money(sold.vat_cents), kwh(sold.tenths), kwh(sold.free_tenths)),
-            *(_digits(sale, "credit"), _digits(sale, "free")),
+            *(_digits(scope, sale, "credit"), _digits(scope, sale, "free")),
         )
 
 
@@ -96,7 +97,7 @@ def _voids(scope: Scope) -> Rows:
         yield (
             *(row.reversal, scope.local(row.voided_at), sale.receipt, sale.meter, sale.vendor_name),
             *(money(row.cents), kwh(row.tenths), row.bearer, money(row.loss_cents)),
-            *(row.decided_by, _digits(sale, "credit")),
+            *(row.decided_by, _digits(scope, sale, "credit")),
         )
 
 
@@ -112,8 +113,9 @@ def _unpaid(scope: Scope) -> Rows:
         yield number, scope.local(decided_at), kind, meter, kwh(tenths), *people
 
 
-def _digits(sale: Sale, kind: str) -> str:
-    return " ".join(token.digits for token in sale.tokens if token.kind == kind)
+def _digits(scope: Scope, sale: Sale, kind: str) -> str:
+    digits = " ".join(token.digits for token in sale.tokens if token.kind == kind)
+    return MASK if digits and not scope.with_digits else digits
 
 
 ARREARS = Report(

@@ -21,6 +21,7 @@ class Scope(NamedTuple):
     catalogue: Catalogue
     period: Period
     after: str  # a list resumes after the row that has this in its first column
+    with_digits: bool  # of tokens
 
     @property
     def after_number(self) -> int:
@@ -38,6 +39,10 @@ class Report(NamedTuple):
     totalled: tuple[str, ...] = ()
     is_list: bool = False  # as long as the register or the sales, so it is read in pages
     default_days: int | None = None  # up to today; otherwise the month so far
+
+    @property
+    def holds_tokens(self) -> bool:
+        return "tokens" in self.columns
 
 
 def money(cents: int) -> Decimal:

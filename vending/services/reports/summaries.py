@@ -66,7 +66,7 @@ def _by_block(scope: Scope) -> Rows:
 
 
 def _vat(scope: Scope) -> Rows:
-    connection, _, period, _ = scope
+    connection, period = scope.connection, scope.period
     blocks = block_sums(connection, period).values()
     lines = {
         ("energy", "Energy"): [sum(each[1] for each in blocks), sum(each[2] for each in blocks)]

@@ -37,7 +37,7 @@ def page(name: str) -> ResponseReturnValue:
         asked = read_request(utility(), name, typed("month"), typed("from"), typed("to"))
         if typed("format") in MOST_ROWS:
             return _download(asked, typed("format"))
-        rows = report_page(utility(), actor(), asked, PAGE_SIZE, typed("after"))
+        rows = report_page(utility(), actor(), asked, PAGE_SIZE, typed("after"), on_screen=True)
     first = rows.rows[0] if rows and rows.rows else ()
     headings = [
         ">" * _is_number(cell) + _heading(column)
