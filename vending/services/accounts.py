@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, and_, bindparam, func, literal_column, select
 
 from vending.errors import Conflict, NotFound
+from vending.keyed_hash import hmac_sha256
 from vending.months import add_months, month_of
 from vending.services.catalogue import LOOKUP_SECRET, Catalogue
 from vending.services.utility import REVISION, Utility
@@ -211,7 +212,7 @@ def average_kwh(connection: Connection, account: Account, month: str) -> Fractio
 def lookup_code(catalogue: Catalogue, account: Account) -> str:
     """Printed on slips. It shows that whoever asks about a meter holds one of them."""
     subject = f"{account.id}/{account.lookup_code_revision}".encode()
-    digest = hmac.digest(catalogue.secrets[LOOKUP_SECRET], subject, "sha256")
+    digest = hmac_sha256(catalogue.secrets[LOOKUP_SECRET], subject)
     code = base64.b32encode(digest[:5]).translate(_TO_CROCKFORD).decode()
     return f"{code[:4]}-{code[4:]}"
 

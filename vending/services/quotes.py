@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from vending.amounts import money_label
-from vending.errors import BadInput, Forbidden
+from vending.errors import BadInput, Forbidden, NotFound
 from vending.months import month_of
 from vending.reading import read_cents, read_tenths
 from vending.services.accounts import (
@@ -100,12 +100,13 @@ def vendor_prospect(utility: Utility, meter: str) -> Prospect:
 def public_prospect(utility: Utility, meter: str, lookup_code: str = "") -> Prospect:
     """Meter numbers are not secret: without the slip's code, only the month's position shows."""
     with utility.db.read() as connection:
-        if not utility.catalogue(connection).settings.meter_lookups:
-            message = "This utility has turned off look-ups by meter. Choose a tariff instead."
-            raise Forbidden("meter_lookups_off", message, "meter")
-        account, now, catalogue = visit = read_account(
-            utility, connection, read_meter_number(meter)
-        )
+        try:
+            visit = read_account(utility, connection, read_meter_number(meter))
+        except (BadInput, NotFound):
+            _require_lookups(utility.catalogue(connection).settings)  # tell nobody who is unknown
+            raise
+        account, now, catalogue = visit
+        _require_lookups(catalogue.settings)
         require_in_place(account)
         today = now.date()
         prices = catalogue.tariffs[account.tariff_code].in_force(today).prices_on(today)
@@ -119,3 +120,9 @@ def public_prospect(utility: Utility, meter: str, lookup_code: str = "") -> Pros
             dues = standard_standing(prices.tariff, month_of(today), account.position_kwh).dues
             standing = Standing(account.position_kwh, account.counted_tenths, dues=dues)
     return Prospect(prices, standing, catalogue.settings, today, account.meter, is_own)
+
+
+def _require_lookups(settings: Settings) -> None:
+    if not settings.meter_lookups:
+        message = "This utility has turned off look-ups by meter. Choose a tariff instead."
+        raise Forbidden("meter_lookups_off", message, "meter")

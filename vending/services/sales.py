@@ -1,6 +1,5 @@
 """A stored sale: its record, its row, its seal, and finding it again."""
 
-import hmac
 import json
 import re
 from collections.abc import Mapping
@@ -11,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from vending.amounts import kwh_text, money_text
 from vending.errors import BadInput, Conflict, NotFound, quoted
+from vending.keyed_hash import hmac_sha256
 from vending.services.catalogue import SEAL_SECRET, Catalogue
 from vending.services.utility import Utility
 from vending.store.columns import time_text
@@ -109,7 +109,7 @@ def row_of(sale: Sale, catalogue: Catalogue) -> dict[str, Any]:
 def seal_of(row: Mapping[Any, Any], catalogue: Catalogue) -> str:
     """Covers what the voucher does not: the vendor, the VAT, the lines and the position."""
     sealed = _compact_json([time_text(row["sold_at"]), *[row[name] for name in _SEALED_COLUMNS]])
-    return hmac.digest(catalogue.secrets[SEAL_SECRET], sealed.encode(), "sha256")[:16].hex()
+    return hmac_sha256(catalogue.secrets[SEAL_SECRET], sealed.encode())[:16].hex()
 
 
 def sale_from(row: Mapping[Any, Any]) -> Sale:

@@ -3,7 +3,7 @@
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,19 +46,16 @@ class Database:
         self.sqlite_file = location if isinstance(location, Path) else None
         if isinstance(location, Path):
             self.engine = _sqlite_engine(location)
+            # Writers take turns, so they get one connection, whose cache no other commit spoils.
+            self._writing = _sqlite_engine(location)
             self._writers: WriterQueue | None = WriterQueue(location, LOCK_WAIT_SECONDS)
         else:
-            self.engine = _postgres_engine(location)
+            self.engine = self._writing = _postgres_engine(location)
             self._writers = None
 
-    @contextmanager
-    def read(self) -> Iterator[Connection]:
+    def read(self) -> AbstractContextManager[Connection]:
         """Each statement sees the latest commits."""
-        try:
-            with self.engine.connect() as connection:
-                yield connection
-        except _PASSING_FAULTS as error:
-            raise _unavailable(str(getattr(error, "orig", error)).partition("\n")[0]) from error
+        return _connected(self.engine)
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
@@ -77,7 +74,7 @@ class Database:
 
         An impatient one soon gives up on a locked row, so as not to hold up the work behind it.
         """
-        with self.writers_turn(), self.read() as connection:
+        with self.writers_turn(), _connected(self._writing) as connection:
             mode = "IMMEDIATE" if self.sqlite_file else "ISOLATION LEVEL READ COMMITTED"
             if impatient and not self.sqlite_file:
                 mode += "; SET LOCAL lock_timeout = '200ms'"
@@ -96,11 +93,21 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        self._writing.dispose()
 
 
 def insert_into(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that offers ON CONFLICT."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+@contextmanager
+def _connected(engine: Engine) -> Iterator[Connection]:
+    try:
+        with engine.connect() as connection:
+            yield connection
+    except _PASSING_FAULTS as error:
+        raise _unavailable(str(getattr(error, "orig", error)).partition("\n")[0]) from error
 
 
 def _sqlite_engine(file: Path) -> Engine:

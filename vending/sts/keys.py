@@ -1,12 +1,12 @@
 """A supply group's vending key, and the decoder key that it gives each meter."""
 
-import hmac
 from dataclasses import dataclass, field
 
 from cryptography.hazmat.decrepit.ciphers.algorithms import TripleDES
 from cryptography.hazmat.primitives import ciphers
 
 from vending.errors import BadInput
+from vending.keyed_hash import hmac_sha256
 from vending.sts.misty1 import Misty1
 from vending.sts.sta import Sta, StaTables
 
@@ -56,7 +56,7 @@ class VendingKey:
         label = _counted("04", f"{self.base_date % 100:02d}", f"{self.ea:02d}", ti)
         context = _counted(self.sgc, str(key_type), str(self.krn), pan)
         message = label + b"\0" + context + (size * 8).to_bytes(4)
-        return hmac.digest(self.secret, message, "sha256")[:size]
+        return hmac_sha256(self.secret, message)[:size]
 
     def _dkga02(self, pan: str, ti: str, key_type: int) -> bytes:
         x = int(pan[1:17], 16) ^ int(f"{key_type}{self.sgc}{ti}{self.krn}FFFFFF", 16)

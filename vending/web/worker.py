@@ -1,5 +1,6 @@
 """One process of the production server: it opens the installation and keeps an eye on it."""
 
+import gc
 import os
 import signal
 import threading
@@ -43,6 +44,7 @@ class Serving:
         front = Front(Admission(self.till_threads), self.proxies, logs.start_worker_log())
         keeper = _Keeper(self, front)
         keeper.check()
+        gc.freeze()  # what is loaded by now stays, so no collection need pause the sales to walk it
         threading.Thread(target=keeper.keep, name="keeper", daemon=True).start()
         return front
 
