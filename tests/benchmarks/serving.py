@@ -99,23 +99,23 @@ def _report(measured, large_meters):
 
 
 @contextmanager
-def _served(database, meter_count):
+def _served(database, meter_count, *options):
     with new_town(database) as town, job_lock(town.utility.db):  # no daily job meanwhile
         add_meters(town, meter_count)
         add_past_sales(town)
-        with running(town.environment, town.home.folder / "server.log") as server:
+        with running(town.environment, town.home.folder / "server.log", *options) as server:
             yield town, server, Tills(town, meter_count)
 
 
 @contextmanager
-def _floor(town, threads):
+def _floor(town, workers, threads):
     server = Server(town.environment, town.home.folder / "floor.log")
     server.command = [
         sys.executable,
         "-m",
         "tests.benchmarks.floor",
         str(server.port),
-        str(threads),
+        str(workers), str(threads),
     ]
     server.start()
     try:
