@@ -51,4 +51,10 @@ if __name__ == "__main__":
     engine = engine_from_environment()
     rows.create(engine, checkfirst=True)
     engine.dispose()
-    serve(create_floor, "127.0.0.1", port=int(sys.argv[1]), workers=int(sys.argv[2]), threads=int(sys.argv[3]))
+    serve(
+        create_floor,
+        "127.0.0.1",
+        port=int(sys.argv[1]),
+        workers=int(sys.argv[2]),
+        threads=int(sys.argv[3]),
+    )

@@ -115,7 +115,8 @@ def _floor(town, workers, threads):
         "-m",
         "tests.benchmarks.floor",
         str(server.port),
-        str(workers), str(threads),
+        str(workers),
+        str(threads),
     ]
     server.start()
     try:

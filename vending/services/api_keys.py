@@ -2,15 +2,17 @@
 
 import hashlib
 import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
 from vending.errors import NotSignedIn
 from vending.services.actors import Actor, Role
 from vending.services.utility import Utility
-from vending.store.prepared import Prepared
+from vending.store.prepared import Prepared, is_listed, listing
 from vending.store.tables import api_keys, vendors
 
 
@@ -25,12 +27,21 @@ class Vendor(NamedTuple):
         return Actor(f"vendor:{self.name}", Role.CASHIER, vendor_id=self.id)
 
 
+@dataclass(frozen=True)
+class ApiKey:
+    """As a till presented it: not yet checked."""
+
+    text: str = field(repr=False)
+
+
 VENDOR_COLUMNS = [vendors.c[name] for name in Vendor._fields]
-_BY_KEY = Prepared(
-    select(api_keys.c.expires_at, *VENDOR_COLUMNS)
+_LIVE_KEYS = (
+    select(api_keys.c.key_hash, api_keys.c.expires_at, *VENDOR_COLUMNS)
     .join_from(api_keys, vendors)
-    .where(api_keys.c.key_hash == bindparam("key_hash"), api_keys.c.revoked_at.is_(None))
+    .where(api_keys.c.revoked_at.is_(None))
 )
+_ONE = Prepared(_LIVE_KEYS.where(api_keys.c.key_hash == bindparam("key_hash")))
+_SEVERAL = Prepared(_LIVE_KEYS.where(is_listed(api_keys.c.key_hash)))
 
 
 def issue_api_key(connection: Connection, vendor_id: int, now: datetime) -> str:
@@ -43,14 +54,21 @@ def issue_api_key(connection: Connection, vendor_id: int, now: datetime) -> str:
 def authenticate(utility: Utility, api_key: str) -> Vendor:
     """A suspended vendor still signs in: it may fetch its past sales."""
     with utility.db.read() as connection:
-        row = _BY_KEY.first(connection, {"key_hash": _hash(api_key)})
-    if row is None:
-        message = "The API key is wrong or was revoked. Ask the utility for a new one."
-        raise NotSignedIn("bad_api_key", message)
-    if row[0] and row[0] <= utility.now():
-        message = "The API key has expired. Use the one that replaced it."
-        raise NotSignedIn("api_key_expired", message)
-    return Vendor._make(row[1:])
+        row = _ONE.first(connection, {"key_hash": _hash(api_key)})
+    if isinstance(vendor := _vendor_in(row, utility.now()), NotSignedIn):
+        raise vendor
+    return vendor
+
+
+def authenticate_all(
+    utility: Utility, connection: Connection, keys: Sequence[ApiKey]
+) -> dict[ApiKey, Vendor | NotSignedIn]:
+    """The same for a group of sales, in one query."""
+    if not keys:
+        return {}
+    hashes, now = {key: _hash(key.text) for key in keys}, utility.now()
+    rows = {row[0]: row for row in _SEVERAL.rows(connection, listing([*hashes.values()]))}
+    return {key: _vendor_in(rows.get(key_hash), now) for key, key_hash in hashes.items()}
 
 
 def former_owner_id(utility: Utility, api_key: str) -> int | None:
@@ -58,6 +76,17 @@ def former_owner_id(utility: Utility, api_key: str) -> int | None:
     query = select(api_keys.c.vendor_id).filter_by(key_hash=_hash(api_key))
     with utility.db.read() as connection:
         return connection.scalars(query).first()
+
+
+def _vendor_in(row: Sequence[Any] | None, now: datetime) -> Vendor | NotSignedIn:
+    if row is None:
+        message = "The API key is wrong or was revoked. Ask the utility for a new one."
+        return NotSignedIn("bad_api_key", message)
+    _, expires_at, *vendor = row
+    if expires_at and expires_at <= now:
+        message = "The API key has expired. Use the one that replaced it."
+        return NotSignedIn("api_key_expired", message)
+    return Vendor._make(vendor)
 
 
 def _hash(api_key: str) -> str:

@@ -5,13 +5,14 @@ import time
 from collections.abc import Sequence
 from datetime import timedelta
 from functools import partial
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from vending.errors import BadInput, Refusal
 from vending.services import floats, ledger
 from vending.services.accounts import encode_dues, hold_accounts, store_dues, unknown_meter
-from vending.services.api_keys import Vendor
+from vending.services.api_keys import ApiKey, Vendor, authenticate_all
 from vending.services.drafts import Draft, Payment, draft_sale
 from vending.services.minting import REGISTER
 from vending.services.sales import Sale, read_idempotency_key, row_of, sale_with_key
@@ -30,9 +31,18 @@ _MONTHS = BulkInsert(
 )
 
 
+class _Request(NamedTuple):
+    sale_id: str
+    seller: Vendor | ApiKey
+    idempotency_key: str
+    meter: str
+    cents: int
+    operator: str
+
+
 def sell(
     utility: Utility,
-    vendor: Vendor,
+    seller: Vendor | ApiKey,
     idempotency_key: str,
     meter: str,
     cents: int,
@@ -42,10 +52,11 @@ def sell(
     """The sale, and whether it was made just now. Paying 0 claims the free units alone.
 
     A repeated key gets the stored sale, whatever has since happened to the float or the meter.
+    An API key is checked inside the transaction, where a group of sales shares the query.
     """
     key, meter = read_idempotency_key(idempotency_key), read_meter_number(meter)
-    payment = Payment(_new_sale_id(), vendor, key, meter, cents, operator)
-    sale = utility.sales_in_groups.run(partial(_sell_all, utility), payment)
+    request = _Request(_new_sale_id(), seller, key, meter, cents, operator)
+    sale = utility.sales_in_groups.run(partial(_answer_all, utility), request)
     if isinstance(sale, Refusal):
         raise sale
     assert isinstance(sale, Sale)
@@ -53,20 +64,36 @@ def sell(
         differs = "meter" if sale.meter != meter else "amount"
         message = f"This key was used for a sale with another {differs}. Use a new key."
         raise BadInput("idempotency_key_reused", message, "idempotency_key")
-    return sale, sale.id == payment.sale_id
+    return sale, sale.id == request.sale_id
+
+
+def _answer_all(
+    utility: Utility, connection: Connection, requests: Sequence[_Request]
+) -> list[Sale | Refusal | None]:
+    """Each request's outcome. None for one that must follow another here, of its meter or key."""
+    keys = [request.seller for request in requests if isinstance(request.seller, ApiKey)]
+    owners = authenticate_all(utility, connection, keys)
+    outcomes: dict[str, Sale | Refusal | None] = {}
+    payments = []
+    for sale_id, seller, key, meter, cents, operator in requests:
+        vendor = owners[seller] if isinstance(seller, ApiKey) else seller
+        if isinstance(vendor, Refusal):
+            outcomes[sale_id] = vendor
+        else:
+            payments.append(Payment(sale_id, vendor, key, meter, cents, operator))
+    outcomes |= _sell_all(utility, connection, _independent(payments))
+    return [outcomes.get(request.sale_id) for request in requests]
 
 
 def _sell_all(
     utility: Utility, connection: Connection, payments: Sequence[Payment]
-) -> list[Sale | Refusal | None]:
-    """Each payment's outcome. None for one that must follow another here, of its meter or key."""
-    independent = _independent(payments)
-    claimed = _claim_keys(connection, independent)
-    new = [payment for payment in independent if payment.sale_id in claimed]
+) -> dict[str, Sale | Refusal | None]:
+    claimed = _claim_keys(connection, payments)
+    new = [payment for payment in payments if payment.sale_id in claimed]
     visits = hold_accounts(utility, connection, [payment.meter for payment in new])
     outcomes: dict[str, Sale | Refusal | None] = {}
     drafts = []
-    for payment in independent:
+    for payment in payments:
         try:
             if payment.sale_id not in claimed:
                 sale = sale_with_key(connection, payment.vendor.id, payment.idempotency_key)
@@ -81,7 +108,7 @@ def _sell_all(
             # Refusals are not stored: the till may send the key again.
             connection.execute(sale_keys.delete().filter_by(**_claim(payment)))
     _store(connection, drafts)
-    return [outcomes.get(payment.sale_id) for payment in payments]
+    return outcomes
 
 
 def _independent(payments: Sequence[Payment]) -> list[Payment]:

@@ -1,6 +1,6 @@
 """The ledger. Triggers refuse to change or remove its rows."""
 
-from sqlalchemy import BigInteger, CheckConstraint, Column, Index, Table
+from sqlalchemy import BigInteger, CheckConstraint, Column, Table
 
 from vending.store.columns import Code, Id, UtcTime, metadata
 
@@ -18,5 +18,4 @@ ledger = Table(
     Column("credit", Code, nullable=False),
     Column("cents", BigInteger, nullable=False),
     CheckConstraint("cents > 0", name="positive"),
-    Index(None, "vendor_id", "posted_at"),
 )

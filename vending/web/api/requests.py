@@ -8,7 +8,7 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from vending.errors import BadInput, NotSignedIn, quoted
 from vending.services.actors import Actor
-from vending.services.api_keys import Vendor, authenticate
+from vending.services.api_keys import ApiKey, Vendor, authenticate
 from vending.services.staff import sign_in
 from vending.web.context import client_address, utility
 
@@ -16,11 +16,15 @@ Body = TypeVar("Body")
 
 
 def current_vendor() -> Vendor:
+    return authenticate(utility(), presented_api_key().text)
+
+
+def presented_api_key() -> ApiKey:
     scheme, _, api_key = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() != "bearer":
         message = "Send the vendor's key in the header Authorization: Bearer API_KEY."
         raise NotSignedIn("missing_credentials", message)
-    return authenticate(utility(), api_key.strip())
+    return ApiKey(api_key.strip())
 
 
 def current_staff() -> Actor:

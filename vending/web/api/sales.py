@@ -1,5 +1,7 @@
 """Selling, and finding a sale again."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 from flask import request
@@ -9,10 +11,10 @@ from typing_extensions import TypedDict
 from vending.errors import BadInput
 from vending.reading import read_cents
 from vending.services import sales, selling
-from vending.services.api_keys import Vendor
+from vending.services.api_keys import ApiKey
 from vending.services.documents import SaleDocument, sale_document
 from vending.services.electrum.purchases import KEY_PREFIX
-from vending.web.api.requests import current_vendor, text_body
+from vending.web.api.requests import current_vendor, presented_api_key, text_body
 from vending.web.api.routes import Routes
 from vending.web.context import utility
 
@@ -42,8 +44,9 @@ def create_sale() -> SaleDocument:
 
     Repeating a key with the same meter and amount returns the same sale, at any later time.
     """
-    vendor, body = current_vendor(), text_body(SaleRequest)
-    return _sell(vendor, body["meter"], read_cents(body["amount"]))
+    with _api_key() as api_key:
+        body = text_body(SaleRequest)
+        return _sell(api_key, body["meter"], read_cents(body["amount"]))
 
 
 @routes.add(
@@ -51,8 +54,8 @@ def create_sale() -> SaleDocument:
 )
 def claim_free_units() -> SaleDocument:
     """Issue this month's free units without a purchase."""
-    vendor, body = current_vendor(), text_body(ClaimRequest)
-    return _sell(vendor, body["meter"], 0)
+    with _api_key() as api_key:
+        return _sell(api_key, text_body(ClaimRequest)["meter"], 0)
 
 
 @routes.add("GET", "/v1/sales/<id>", "vendor", refusals=(404,))
@@ -75,10 +78,20 @@ def get_outcome() -> SaleDocument:
     return sale_document(sales.outcome_of(utility(), current_vendor().id, key))
 
 
-def _sell(vendor: Vendor, meter: str, cents: int) -> SaleDocument:
+@contextmanager
+def _api_key() -> Iterator[ApiKey]:
+    """The sale checks the key. If a request is too faulty to get there, a wrong key comes first."""
+    try:
+        yield presented_api_key()
+    except BadInput:
+        current_vendor()
+        raise
+
+
+def _sell(api_key: ApiKey, meter: str, cents: int) -> SaleDocument:
     key = request.headers.get("Idempotency-Key", "")
     if key.strip().startswith(KEY_PREFIX):
         message = f"Keys that start with '{KEY_PREFIX}' are kept for that interface. Use another."
         raise BadInput("bad_idempotency_key", message, "idempotency_key")
-    sale, _ = selling.sell(utility(), vendor, key, meter, cents)
+    sale, _ = selling.sell(utility(), api_key, key, meter, cents)
     return sale_document(sale)

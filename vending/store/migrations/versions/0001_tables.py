@@ -108,9 +108,6 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="ledger_pk"),
     )
     op.create_index("ledger_posted_at_ix", "ledger", ["posted_at"], unique=False)
-    op.create_index(
-        "ledger_vendor_id_posted_at_ix", "ledger", ["vendor_id", "posted_at"], unique=False
-    )
     op.create_table(
         "sale_keys",
         sa.Column("vendor_id", sa.BigInteger(), autoincrement=False, nullable=False),
