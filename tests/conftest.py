@@ -1,16 +1,18 @@
 import os
 import shutil
-import uuid
+from functools import cache
 
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+from jinja2 import FileSystemBytecodeCache
 
 from tests.support.services import Postgres, missing, running
-from tests.support.town import Clock, Town
+from tests.support.town import START, Clock, Town
 from vending.cli import main
 from vending.services import staff
 from vending.services.home import Home
+from vending.web.context import VendingFlask
 
 settings.register_profile(
     "seeded",
@@ -30,6 +32,15 @@ def clean_environment(monkeypatch, tmp_path):
     monkeypatch.setattr(staff, "HASH_METHOD", "pbkdf2:sha256:1")  # the real cost adds up
 
 
+@pytest.fixture(scope="session", autouse=True)
+def templates_compiled_once(tmp_path_factory):
+    """Each test makes its own application, and compiling its templates is a third of the cost."""
+    cache = FileSystemBytecodeCache(str(tmp_path_factory.mktemp("templates")))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(VendingFlask, "jinja_options", {"bytecode_cache": cache})
+        yield
+
+
 @pytest.fixture(scope="session")
 def postgres():
     cluster = Postgres()
@@ -44,38 +55,57 @@ def postgres():
 @pytest.fixture
 def postgres_url(postgres):
     """An empty database."""
-    name = f"test_{uuid.uuid4().hex}"
-    postgres.sql(f"CREATE DATABASE {name}")
-    yield postgres.url(name)
-    postgres.sql(f"DROP DATABASE {name} WITH (FORCE)")
+    with postgres.database() as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def original(tmp_path_factory):
+    """Sets up one town for each database and starting time. Tests get copies of it."""
+
+    @cache
+    def set_up(start, postgres):
+        url = postgres and postgres.url(postgres.new_database())
+        town = Town(Home(tmp_path_factory.mktemp("original") / "home", url), Clock(start))
+        town.utility.db.close()  # a database in use cannot be copied
+        return town
+
+    return set_up
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
-def home(request, tmp_path):
-    url = request.getfixturevalue("postgres_url") if request.param == "postgres" else None
-    return Home(tmp_path / "home", url)
+def home(request, tmp_path, original):
+    """Empty, unless the test has a `town`: PostgreSQL copies a database only as it creates one."""
+    if request.param == "sqlite":
+        yield Home(tmp_path / "home")
+        return
+    postgres = request.getfixturevalue("postgres")
+    like = original(START, postgres).home.database_url if "town" in request.fixturenames else None
+    with postgres.database(like) as url:
+        yield Home(tmp_path / "home", url)
 
 
 @pytest.fixture
-def town(home):
+def town(request, home, original):
     """On each database in turn, at 10:00 local time on 2027-03-10."""
-    town = Town(home, Clock())
+    postgres = home.database_url and request.getfixturevalue("postgres")
+    town = Town(home, Clock(), original(START, postgres))
     with town.utility:
         yield town
 
 
 @pytest.fixture
-def sqlite_town(tmp_path):
+def sqlite_town(tmp_path, original):
     """The same on SQLite alone, for tests in which the database plays no part."""
-    town = Town(Home(tmp_path / "home"), Clock())
+    town = Town(Home(tmp_path / "home"), Clock(), original(START, None))
     with town.utility:
         yield town
 
 
 @pytest.fixture
-def live_town(tmp_path):
+def live_town(tmp_path, original):
     """On SQLite and the real clock, for use with `vending` and `server`."""
-    town = Town(Home(tmp_path / "home"), Clock(None))
+    town = Town(Home(tmp_path / "home"), Clock(None), original(None, None))
     with town.utility:
         yield town
 

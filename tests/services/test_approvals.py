@@ -2,8 +2,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.keys import refused, to_new_revision
-from tests.support.town import CONSOLE, meter_number
+from tests.support.keys import to_new_revision
+from tests.support.town import CONSOLE, meter_number, refused
 from vending.errors import Refusal
 from vending.services.approvals import (
     approval_seal,

@@ -21,12 +21,10 @@ from vending.store.schema import known_revisions, stored_revision
 
 
 @pytest.fixture
-def empty_postgres(postgres, postgres_url):
+def empty_postgres(postgres):
     """Another empty database, beside any that `town` has taken."""
-    name = f"{postgres_url.rpartition('/')[2]}_new"
-    postgres.sql(f"CREATE DATABASE {name}")
-    yield postgres.url(name)
-    postgres.sql(f"DROP DATABASE {name} WITH (FORCE)")
+    with postgres.database() as url:
+        yield url
 
 
 @pytest.fixture(params=["into sqlite", "into postgres"])

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.keys import refused, to_new_revision
-from tests.support.town import CONSOLE
+from tests.support.keys import to_new_revision
+from tests.support.town import CONSOLE, refused
 from vending.services.engineering import display_token, make_engineering_token, staff_tokens
 from vending.services.meters import add_meter
 from vending.sts.tokens import DISPLAY_BITS

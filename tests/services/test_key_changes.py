@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.keys import OLD_KEY, REAL_KEY, meter_under, refused, to_new_revision
-from tests.support.town import CONSOLE
+from tests.support.keys import OLD_KEY, REAL_KEY, meter_under, to_new_revision
+from tests.support.town import CONSOLE, refused
 from vending.services import group_key_changes
 from vending.services.approvals import approve, request_reissue
 from vending.services.group_key_changes import GroupChange, change_group, count_group

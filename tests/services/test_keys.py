@@ -12,10 +12,9 @@ from tests.support.keys import (
     TABLES,
     made_outside,
     meter_under,
-    refused,
     to_new_revision,
 )
-from tests.support.town import CONSOLE
+from tests.support.town import CONSOLE, refused
 from vending.services import key_rotation
 from vending.services.key_rotation import prepare_master_key, rotate_master_key, rotate_signing_key
 from vending.services.keys import Sample, import_key, list_keys, make_key, use_key

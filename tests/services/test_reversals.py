@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.pages import put_in_arrears
-from tests.support.town import CONSOLE, PLAIN, meter_number
-from tests.support.vendors import at_once, book, float_of, refused, reverse, shop
+from tests.support.town import CONSOLE, PLAIN, meter_number, refused
+from tests.support.vendors import at_once, book, float_of, reverse, shop
 from vending.services.arrears import set_share
 from vending.services.audit import run_audit
 from vending.services.meters import replace_meter

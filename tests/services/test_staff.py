@@ -2,8 +2,8 @@ import unicodedata
 from datetime import date
 from functools import partial
 
-from tests.support.town import CONSOLE, PASSWORD
-from tests.support.vendors import at_once, refused
+from tests.support.town import CONSOLE, PASSWORD, refused
+from tests.support.vendors import at_once
 from vending.services import staff
 from vending.services.actors import Role
 from vending.services.settings import change_settings

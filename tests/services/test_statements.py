@@ -1,8 +1,8 @@
 import random
 from datetime import date
 
-from tests.support.town import CONSOLE
-from tests.support.vendors import book, float_of, refused, reverse, shop
+from tests.support.town import CONSOLE, refused
+from tests.support.vendors import book, float_of, reverse, shop
 from vending.services.counter import sell_at_counter
 from vending.services.deposits import correct_deposit, record_deposit
 from vending.services.reversals import request_reversal

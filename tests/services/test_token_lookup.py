@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.keys import REAL_KEY, made_outside, meter_under, refused, to_new_revision
-from tests.support.town import CONSOLE, meter_number
+from tests.support.keys import REAL_KEY, made_outside, meter_under, to_new_revision
+from tests.support.town import CONSOLE, meter_number, refused
 from vending.services import token_lookup
 from vending.services.approvals import approve, request_goodwill, request_reissue
 from vending.services.engineering import display_token, make_engineering_token

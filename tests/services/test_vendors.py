@@ -2,8 +2,8 @@ from functools import partial
 
 import pytest
 
-from tests.support.town import CONSOLE
-from tests.support.vendors import at_once, book, float_of, refused, shop
+from tests.support.town import CONSOLE, refused
+from tests.support.vendors import at_once, book, float_of, shop
 from vending.services.api_keys import authenticate
 from vending.services.counter import sell_at_counter
 from vending.services.deposits import correct_deposit, deposit_seal, latest_deposits, record_deposit

@@ -2,11 +2,8 @@
 
 from datetime import UTC, datetime
 
-import pytest
-
 from meter_sim.meter import Meter
 from tests.support.town import CONSOLE
-from vending.errors import Refusal
 from vending.services.key_changes import change_key
 from vending.services.keys import import_key, make_key, use_key
 from vending.sts.keys import VendingKey, cipher_for
@@ -23,10 +20,6 @@ TABLES = StaTables(
 )
 OLD_KEY = VendingKey(bytes(range(1, 9)), "600123", base_date=1993, dkga=2, ea=7)
 REAL_KEY = VendingKey(bytes(range(20)), "600124")
-
-
-def refused(code):
-    return pytest.raises(Refusal, check=lambda refusal: refusal.code == code)
 
 
 def meter_under(town, key):

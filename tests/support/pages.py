@@ -5,6 +5,7 @@ import re
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from meter_sim.loopback import listen, serving
@@ -62,6 +63,14 @@ def sign_in(page, server, username):
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Sign in").click()
     page.wait_for_url(re.compile("/office|/kiosk"))
+
+
+def assert_sound(page):
+    """It fits its window, passes axe, and has made no picture of a user's markup."""
+    assert page.locator("main img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+    results = Axe().run(page)
+    assert not results.violations_count, results.generate_report()
 
 
 def put_in_arrears(town, amount_cents, share_percent):

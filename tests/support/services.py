@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 import urllib.request
+import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -115,6 +116,20 @@ class Postgres:
 
     def url(self, database="postgres"):
         return f"postgresql://vending@127.0.0.1:{self.port}/{database}"
+
+    def new_database(self, template="template1"):
+        name = f"test_{uuid.uuid4().hex}"
+        self.sql(f"CREATE DATABASE {name} TEMPLATE {template}")
+        return name
+
+    @contextmanager
+    def database(self, like=None):
+        """The URL of a passing database: empty, or a copy of the one at the URL `like`."""
+        name = self.new_database(like.rpartition("/")[2]) if like else self.new_database()
+        try:
+            yield self.url(name)
+        finally:
+            self.sql(f"DROP DATABASE {name} WITH (FORCE)")
 
     def sql(self, statement):
         import psycopg

@@ -2,6 +2,8 @@
 
 import itertools
 import os
+import shutil
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import pytest
 from werkzeug.test import Client
 
 from meter_sim.meter import Meter
+from vending.errors import Refusal
 from vending.reading import read_cents
 from vending.services.actors import Role, console
 from vending.services.catalogue import Settings
@@ -26,6 +29,7 @@ from vending.web.app import create_app
 
 CONSOLE = console("test")
 PASSWORD = "a few plain words"
+START = "2027-03-10T08:00:00Z"
 SHARED = Path(__file__).parents[3] / "shared"
 # Round prices, so that a reader can check a test's figures in their head.
 PLAIN = {
@@ -48,10 +52,17 @@ def meter_number(serial):
     return with_check_digit(f"04{serial:08d}")
 
 
+@contextmanager
+def refused(code):
+    with pytest.raises(Refusal) as caught:
+        yield caught
+    assert caught.value.code == code, caught.value.message
+
+
 class Clock:
     """Stands still until it is moved. `Clock(None)` is the real time."""
 
-    def __init__(self, start="2027-03-10T08:00:00Z"):
+    def __init__(self, start=START):
         self.moment = start and datetime.fromisoformat(start)
 
     def __call__(self):
@@ -67,12 +78,19 @@ class Clock:
 class Town:
     """Has the tariffs `plain` and `bvm-domestic`, and the vendor Kiosk with 1,000,000.00."""
 
-    def __init__(self, home, clock):
+    def __init__(self, home, clock, original=None):
+        """Set up afresh, or from the files of a closed `original`, whose keys it then shares."""
         self.home, self.clock = home, clock
+        self._serials, self._keys = itertools.count(1), itertools.count(1)
+        self._applications = {}
+        if original:
+            shutil.copytree(original.home.folder, home.folder, dirs_exist_ok=True)
+            self.utility = Utility(home, clock)
+            self.vendor, self.api_key = original.vendor, original.api_key
+            return
         settings = Settings(name="Test Municipality", vat_number="4000000001")
         initialise(home, CONSOLE, settings, clock=clock)
         self.utility = Utility(home, clock)
-        self._serials, self._keys = itertools.count(1), itertools.count(1)
         self.add_tariff()
         add_tariff(self.utility, CONSOLE, load_tariff("bvm-domestic"))
         self.vendor, self.api_key = self.add_vendor("Kiosk", "1000000")
@@ -129,5 +147,7 @@ class Town:
             connection.exec_driver_sql(sql)
 
     def client(self):
-        """The whole application, called in this process and on this clock."""
-        return Client(create_app(self.utility))
+        """A new client, with no cookies, of the town's application in this process."""
+        if self.utility not in self._applications:  # a restore or a move opens another
+            self._applications[self.utility] = create_app(self.utility)
+        return Client(self._applications[self.utility])

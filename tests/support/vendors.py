@@ -2,9 +2,6 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-
-import pytest
 
 from tests.support.town import CONSOLE
 from vending.errors import Refusal
@@ -34,13 +31,6 @@ def float_of(town, vendor):
 def reverse(town, sale, bearer="utility", vendor=None):
     request = request_reversal(town.utility, (vendor or town.vendor).actor, sale.id, "Wrong meter")
     return decide_reversal(town.utility, CONSOLE, request.id, Bearer(bearer), "Checked")
-
-
-@contextmanager
-def refused(code):
-    with pytest.raises(Refusal) as caught:
-        yield caught
-    assert caught.value.code == code, caught.value.message
 
 
 def at_once(*calls):

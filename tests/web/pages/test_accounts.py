@@ -1,10 +1,9 @@
 import io
 import re
 
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.support.pages import served, sign_in, visitor, words
+from tests.support.pages import assert_sound, served, sign_in, visitor, words
 from tests.support.town import meter_number
 from vending.web.pages.office import imports
 
@@ -94,12 +93,6 @@ def test_in_a_browser_bad_rows_are_listed_and_markup_in_a_name_stays_text(sqlite
         page.get_by_label("CSV or Excel file").set_input_files(file)
         page.get_by_role("button", name=button, exact=True).click()
 
-    def is_sound():
-        assert page.locator("main img").count() == 0
-        assert page.evaluate("document.documentElement.scrollWidth") <= 320
-        results = Axe().run(page)
-        assert not results.violations_count, results.generate_report()
-
     with served(sqlite_town) as server:
         page.set_viewport_size({"width": 320, "height": 700})
         sign_in(page, server, "ann")
@@ -109,7 +102,7 @@ def test_in_a_browser_bad_rows_are_listed_and_markup_in_a_name_stays_text(sqlite
         expect(page.get_by_role("alert")).to_contain_text("2 bad rows, so nothing was stored")
         rows = page.get_by_role("region", name="Bad rows").locator("tbody tr")
         expect(rows).to_contain_text(["dropped a leading zero", "no tariff '<img src=x>'"])
-        is_sound()
+        assert_sound(page)
         send(good, "Check only")
         expect(page.get_by_role("status")).to_contain_text("Nothing is stored yet")
         assert sqlite_town.rows("SELECT * FROM meters") == []
@@ -119,8 +112,8 @@ def test_in_a_browser_bad_rows_are_listed_and_markup_in_a_name_stays_text(sqlite
         for path in ("indigent", "accounts?search=dube"):
             page.goto(f"{server.url}/office/{path}")
             expect(page.get_by_role("cell", name=MARKUP)).to_be_visible()
-            is_sound()
+            assert_sound(page)
         page.get_by_role("link", name=A).click()
         expect(page.get_by_role("heading", level=1)).to_contain_text(MARKUP)
         page.evaluate("document.querySelectorAll('.action').forEach(each => each.open = true)")
-        is_sound()
+        assert_sound(page)

@@ -1,10 +1,9 @@
 import re
 
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support.keys import to_new_revision
-from tests.support.pages import served, sign_in, visitor
+from tests.support.pages import assert_sound, served, sign_in, visitor
 from tests.support.town import CONSOLE
 from vending.services import group_key_changes
 from vending.services.approvals import approve, request_goodwill
@@ -100,12 +99,6 @@ def test_in_a_browser_a_stranded_token_is_found_and_its_reissue_asked_for(sqlite
     addresses = []
     page.on("request", lambda request: addresses.append(request.url))
 
-    def assert_sound():
-        assert page.locator("main img").count() == 0
-        assert page.evaluate("document.documentElement.scrollWidth") <= 320
-        results = Axe().run(page)
-        assert not results.violations_count, results.generate_report()
-
     with served(town) as server:
         page.set_viewport_size({"width": 320, "height": 700})
         sign_in(page, server, "ann")
@@ -114,7 +107,7 @@ def test_in_a_browser_a_stranded_token_is_found_and_its_reissue_asked_for(sqlite
         page.get_by_label("Token", exact=True).fill(token.digits)
         page.get_by_role("button", name="Look it up").click()
         expect(page.get_by_role("status")).to_contain_text("Sold by Kiosk")
-        assert_sound()
+        assert_sound(page)
         page.get_by_text("ask for a reissue").click()
         page.get_by_label("Reason").fill("Found in a drawer")
         page.get_by_role("button", name="Ask for the reissue").click()
@@ -123,5 +116,5 @@ def test_in_a_browser_a_stranded_token_is_found_and_its_reissue_asked_for(sqlite
         expect(page.get_by_role("main")).to_contain_text("0000001-0001")
         for path in (f"tokens/{number}", "approvals/1", "key-changes/group?from=3&key=1", "keys"):
             assert page.goto(f"{server.url}/office/{path}").ok
-            assert_sound()
+            assert_sound(page)
     assert token.digits[:8] not in str(addresses)
