@@ -327,3 +327,9 @@ def test_paying_the_price_of_n_kwh_buys_at_least_n_and_at_most_a_tenth_more(tari
     cents = payment_for(prices, Standing(), tenths)
     assert cents == math.ceil(exact_cents)
     assert tenths <= price_payment(prices, Standing(), cents).tenths <= tenths + 1
+
+
+def test_a_bill_takes_its_use_from_one_place(vending, saved):
+    command = ("bill", "--tariff", "bvm-domestic")
+    assert "give --kwh or --readings" in vending(*command, ok=False)
+    assert "Leave out --kwh" in vending(*command, "--kwh", 1, "--readings", saved(""), ok=False)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from vending.workshop import load_contract, load_tariff
+from vending.workshop import Usage, bill, load_contract, load_tariff
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -40,7 +40,8 @@ def test_the_python_example_gives_what_the_manual_shows():
 
 
 def test_the_manuals_files_load(saved):
-    time_of_use, contract = map(saved, examples("bills.md", "toml"))
+    blocks, time_of_use, contract = map(saved, examples("bills.md", "toml"))
+    assert str(bill(load_tariff(blocks), Usage(kwh=1200)).total) == "241.50"  # 210 and VAT
     assert len(load_tariff(time_of_use).time_of_use) == 2
     assert load_contract(contract) == load_contract("contract.toml")
 

@@ -50,6 +50,11 @@ def test_the_report_stands_alone_and_its_tables_match_its_csv_files(vending, pag
             assert str(on_page).replace(",", "") == str(in_file).replace(",", "")
 
 
+def test_a_current_flat_price_is_named_as_part_of_the_sentence():
+    findings = Report(design(consumption_of([50, 200]), Plan(current=2, blocks=2))).findings()
+    assert findings[0].endswith("the current tariff (a flat price of 2).")
+
+
 def test_the_findings_say_who_gains_and_where_the_gain_ends():
     plan = Plan(flat_price=1, limits_kwh=[100], shape_percent=[-50, 50])
     assert Report(design(consumption_of([50, 50, 100, 200, 400]), plan)).findings() == [

@@ -57,9 +57,8 @@ class Report:
     @property
     def baseline(self) -> str:
         """What 'before' means."""
-        if not self.design.has_current:
-            return self.design.before.name.lower()
-        return f"the current tariff ({self.design.before.name})"
+        name = self.design.before.name.replace("A flat price of", "a flat price of")
+        return f"the current tariff ({name})" if self.design.has_current else name
 
     @property
     def basis(self) -> str:

@@ -47,7 +47,6 @@ class Served(NamedTuple):
     customer: str
     kind: str
     kwh: Fraction
-    peak_kwh: Fraction
     cost: Fraction
     before: Fraction  # the bill
     after: Fraction
@@ -125,7 +124,6 @@ def cross_subsidy(
             customer=name,
             kind=KINDS[2 * (kwh > middle_kwh) + (peak[name] > peak_share * kwh)],
             kwh=kwh,
-            peak_kwh=peak[name],
             cost=cost[name],
             before=before[name],
             after=after[name],

@@ -58,8 +58,11 @@ def command(
             export_kwh=read_quantity(export_kwh or "0", "export_kwh"),
         )
         usages = [_dated(usage, tariffs)]
+    elif readings:
+        message = "Readings hold their own use, exports and dates. "
+        raise click.UsageError(message + "Leave out --kwh, --export-kwh, --month and --days.")
     else:
-        raise click.UsageError("Give either --kwh, or --readings without a month, days or exports.")
+        raise click.UsageError("Say what was used: give --kwh or --readings.")
     baseline = read_optional(baseline_kwh, "baseline_kwh")
     usages = [replace(usage, baseline_kwh=baseline, indigent=indigent) for usage in usages]
     if demand_kw:
