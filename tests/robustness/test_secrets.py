@@ -10,8 +10,7 @@ import pytest
 import requests
 
 from tests.support.services import running
-from tests.support.town import CONSOLE, PASSWORD
-from tests.support.vendors import refused
+from tests.support.town import CONSOLE, PASSWORD, refused
 from vending.errors import quoted
 from vending.masking import MASK, without_tokens
 from vending.services import approvals, meters
