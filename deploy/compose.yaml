@@ -4,7 +4,7 @@ x-server: &server
   build:
     context: ..
     dockerfile: deploy/Dockerfile
-  command: [serve, --host, 0.0.0.0, --trusted-proxy, 172.29.70.2]
+  command: [serve, --host, 0.0.0.0, --workers, "1", --trusted-proxy, 172.29.70.2]
   environment:
     VENDING_DATABASE_URL: postgresql://vending@postgres/vending
     PGPASSWORD: ${POSTGRES_PASSWORD:?Put POSTGRES_PASSWORD in deploy/.env}

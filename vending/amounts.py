@@ -1,5 +1,6 @@
 """Rounding and printing. Money is whole `cents`; issued energy is whole `tenths` of a kWh."""
 
+import math
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -14,9 +15,16 @@ def half_up(value: Fraction, scale: int = 1) -> int:
 
 def apportion(total: int, shares: Sequence[Fraction]) -> list[int]:
     """Round exact shares so that they add up to `total`: the largest remainders go up."""
-    wholes = [share.numerator // share.denominator for share in shares]
+    unit = math.lcm(*[share.denominator for share in shares])
+    counts = [share.numerator * (unit // share.denominator) for share in shares]
+    return apportion_counts(total, counts, unit)
+
+
+def apportion_counts(total: int, counts: Sequence[int], unit: int) -> list[int]:
+    """The same for shares of `count / unit`, which is quicker than with fractions."""
+    wholes = [count // unit for count in counts]
     if spare := total - sum(wholes):
-        by_remainder = sorted(range(len(shares)), key=lambda i: wholes[i] - shares[i])
+        by_remainder = sorted(range(len(counts)), key=lambda i: -(counts[i] % unit))
         for i in by_remainder[:spare]:
             wholes[i] += 1
     return wholes

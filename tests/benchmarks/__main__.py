@@ -13,8 +13,8 @@ DATABASES = ("sqlite", "postgres")
 @click.option("--database", type=click.Choice(DATABASES), help="By default, both.")
 @click.option("--meters", default=1_000_000, help="In the large town; 0 leaves it out.")
 @click.option("--sales", default=100_000, help="In the larger of the batches.")
-@click.option("--rounds", default=7, help="Of each load.")
-@click.option("--seconds", default=4.0, help="Of a load in each round.")
+@click.option("--rounds", default=11, help="Of each load.")
+@click.option("--seconds", default=2.0, help="Of a load in each round.")
 def main(parts, database, meters, sales, rounds, seconds):
     """Measure against the targets, on Linux. Exits with 1 if one is missed."""
     parts = parts or PARTS

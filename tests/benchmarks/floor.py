@@ -3,11 +3,12 @@
 It shares the product's WSGI server, and none of the product's database code.
 """
 
+import fcntl
 import os
 import sys
 import threading
 import uuid
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from flask import Flask, request
@@ -31,15 +32,30 @@ def engine_from_environment():
     return engine
 
 
+def writers_queue():
+    threads, file = threading.Lock(), Path(os.environ["VENDING_HOME"], "floor.lock").open("w")
+
+    @contextmanager
+    def turn():
+        with threads:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            try:
+                yield
+            finally:
+                fcntl.flock(file, fcntl.LOCK_UN)
+
+    return turn
+
+
 def create_floor():
     app, engine, insert = Flask(__name__), engine_from_environment(), rows.insert()
     # Without a queue SQLite's busy wait would slow the floor, and flatter the product.
-    turn = threading.Lock() if engine.name == "sqlite" else nullcontext()
+    turn = writers_queue() if engine.name == "sqlite" else nullcontext
 
     @app.post("/v1/sales")
     def add_row():
         row = {"id": str(uuid.uuid4()), "body": request.get_json()["meter"]}
-        with turn, engine.begin() as connection:
+        with turn(), engine.begin() as connection:
             connection.execute(insert, row)
         return {"id": row["id"]}, 201
 

@@ -9,7 +9,7 @@ missed = []
 def note(name, figures, verdict=""):
     rounds = figures if isinstance(figures, list) else [figures]
     spread = f"({min(rounds):.2f} to {max(rounds):.2f})" if len(rounds) > 1 else ""
-    print(f"  {name:44}{_median(figures):9.2f}  {spread:18}{verdict}".rstrip(), flush=True)
+    print(f"  {name:44}{_median(figures):9.2f}  {spread:22}{verdict}".rstrip(), flush=True)
 
 
 def at_least(name, figures, target):

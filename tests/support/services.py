@@ -146,6 +146,8 @@ class Server:
         self.port, self.log_file = port or free_port(), Path(log_file)
         self.url = f"http://127.0.0.1:{self.port}"
         self.environment = environment
+        if program == ("vending", "serve"):
+            options = ("--workers", "1", *options)  # it starts sooner; a later option wins
         self.command = [sys.executable, "-m", *program, "--port", str(self.port), *options]
 
     def start(self):

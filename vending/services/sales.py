@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+from pydantic_core import to_json
 from sqlalchemy import ColumnElement, Connection, select
 
 from vending.amounts import kwh_text, money_text
@@ -101,7 +102,7 @@ def row_of(sale: Sale, catalogue: Catalogue) -> dict[str, Any]:
     }
     row = {name: getattr(sale, name) for name in _OWN_COLUMNS}
     row |= {name: getattr(purchase, name) for name in _PURCHASE_COLUMNS}
-    row["slip"] = _compact_json(slip)
+    row["slip"] = to_json(slip).decode()
     row["seal"] = seal_of(row, catalogue)
     return row
 

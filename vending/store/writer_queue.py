@@ -1,11 +1,15 @@
 """SQLite takes one writer at a time. Left to its own busy wait, some would wait very long."""
 
+import os
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import filelock
+
+_POLL_SECONDS = 0.0005
 
 
 class WriterQueue:
@@ -17,16 +21,23 @@ class WriterQueue:
 
     def __init__(self, database_file: Path, wait_seconds: float) -> None:
         self._threads = threading.Lock()
-        self._processes = filelock.FileLock(f"{database_file}-writer", thread_local=False)
+        self._lock_file = f"{database_file}-writer"
         self._wait_seconds = wait_seconds
 
     @contextmanager
     def turn(self) -> Iterator[None]:
         """Raises filelock.Timeout if the turn does not come."""
-        if not self._threads.acquire(timeout=self._wait_seconds):
-            raise filelock.Timeout(self._processes.lock_file)
-        try:
-            with self._processes.acquire(self._wait_seconds, poll_interval=0.001):
-                yield
-        finally:
-            self._threads.release()
+        with ExitStack() as held:
+            if not self._threads.acquire(timeout=self._wait_seconds):
+                raise filelock.Timeout(self._lock_file)
+            held.callback(self._threads.release)
+            # A bare descriptor: a FileLock does far more on each try, and this is tried often.
+            descriptor = os.open(self._lock_file, os.O_RDWR | os.O_CREAT, 0o600)
+            held.callback(os.close, descriptor)
+            deadline = time.monotonic() + self._wait_seconds
+            while not filelock.lock_descriptor(descriptor, blocking=False):
+                if time.monotonic() > deadline:
+                    raise filelock.Timeout(self._lock_file)
+                time.sleep(_POLL_SECONDS)
+            held.callback(filelock.unlock_descriptor, descriptor)
+            yield

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
-from vending.amounts import BASIS_POINTS, apportion, half_up, money_label
+from vending.amounts import BASIS_POINTS, apportion, apportion_counts, half_up, money_label
 from vending.errors import BadInput
 from vending.tariffs.charges import Due, one_months_charges
 from vending.tariffs.model import Tariff
@@ -179,10 +179,9 @@ def _lines(
     shares = [prices.vat_share] * len(bought)
     shares += [prices.vat_share if levy.taxed else _ZERO for levy in levies]
     shares += [vat_share_of(Fraction(due.vat_percent)) if due else _ZERO for due, _ in deductions]
-    exact_vats = [share * amount for share, amount in zip(shares, amounts, strict=True)]
-    vat_cents = half_up(sum(exact_vats, _ZERO))
+    vat_cents, line_vats = _vat_in(amounts, shares)
 
-    money = zip(amounts, apportion(vat_cents, exact_vats), strict=True)
+    money = zip(amounts, line_vats, strict=True)
     blocks = [
         BlockLine(rate.block, half_up(kwh, 1000), rate.price, *next(money)) for rate, kwh in bought
     ]
@@ -194,6 +193,17 @@ def _lines(
         for due, _ in deductions
     ]
     return tuple(blocks), (*owed_lines, *levy_lines), vat_cents
+
+
+def _vat_in(amounts: Sequence[int], shares: Sequence[Fraction]) -> tuple[int, list[int]]:
+    """The VAT in all of these amounts, rounded once, and each one's part of it."""
+    unit = math.lcm(*[share.denominator for share in shares])
+    counts = [
+        cents * share.numerator * (unit // share.denominator)
+        for cents, share in zip(amounts, shares, strict=True)
+    ]
+    vat_cents = half_up(Fraction(sum(counts), unit))
+    return vat_cents, apportion_counts(vat_cents, counts, unit)
 
 
 def _next_price(prices: PriceList, position_kwh: Fraction) -> NextPrice | None:

@@ -1,8 +1,12 @@
+import os
+
 import click
 
 from vending.services.home import Home
 from vending.web.proxies import TrustedProxies
 from vending.web.worker import Serving
+
+DEFAULT_WORKERS = 1 if os.name == "nt" else 2  # Granian runs only one on Windows
 
 
 @click.command()
@@ -11,9 +15,9 @@ from vending.web.worker import Serving
 @click.option(
     "--workers",
     type=click.IntRange(1, 64),
-    default=1,
+    default=DEFAULT_WORKERS,
     show_default=True,
-    help="How many processes serve.",
+    help="How many processes serve. One for each core is fastest.",
 )
 @click.option(
     "--threads",

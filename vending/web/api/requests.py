@@ -43,9 +43,7 @@ def json_object() -> dict[str, Any]:
     if request.content_length is None and len(content) == request.max_content_length:
         raise RequestEntityTooLarge
     try:
-        document = json.loads(
-            content, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_once
-        )
+        document = _DECODER.decode(content.decode(json.detect_encoding(content), "surrogatepass"))
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict):
@@ -73,3 +71,8 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(document) < len(pairs):
         raise BadInput("bad_json", "The body gives a field twice. Send each once.")
     return document
+
+
+_DECODER = json.JSONDecoder(
+    parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_once
+)
