@@ -33,7 +33,8 @@ def engine_from_environment():
 
 
 def writers_queue():
-    threads, file = threading.Lock(), Path(os.environ["VENDING_HOME"], "floor.lock").open("w")
+    threads = threading.Lock()
+    file = os.open(Path(os.environ["VENDING_HOME"], "floor.lock"), os.O_CREAT)
 
     @contextmanager
     def turn():
