@@ -61,7 +61,7 @@ class Door:
 
 
 @pytest.fixture
-def town(home, tmp_path, monkeypatch):
+def open_town(home, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # some values become the names of files
     monkeypatch.setenv("VENDING_DATABASE_URL", home.database_url or "")
     town = Town(home, Clock(None))
@@ -115,7 +115,7 @@ def query(values):
     return urlencode({name: as_bytes(value) for name, value in values.items()})
 
 
-def test_no_value_breaks_a_page(town, caplog):
+def test_no_value_breaks_a_page(open_town, caplog):
     asked = set()
 
     class Noting(ImmutableMultiDict):
@@ -123,9 +123,9 @@ def test_no_value_breaks_a_page(town, caplog):
             asked.add(name)
             return super().__getitem__(name)
 
-    app = create_pages(town.utility, LookupThrottle(town.utility))
+    app = create_pages(open_town.utility, LookupThrottle(open_town.utility))
     app.request_class = type("Request", (app.request_class,), {"parameter_storage_class": Noting})
-    cashier = town.add_staff("cashier", "cashier")
+    cashier = open_town.add_staff("cashier", "cashier")
     signed_in = {}
 
     def knock(rule, method, values):
@@ -136,8 +136,10 @@ def test_no_value_breaks_a_page(town, caplog):
             signed_in[user] = visitor.client, {"csrf_token": token[1]}
         client, token = signed_in[user]
         if user == "cashier" and "key" not in values:
-            kiosk.end_turn(town.utility, cashier, kiosk.current_turn(town.utility, cashier).key)
-            values["key"] = kiosk.current_turn(town.utility, cashier).key
+            kiosk.end_turn(
+                open_town.utility, cashier, kiosk.current_turn(open_town.utility, cashier).key
+            )
+            values["key"] = kiosk.current_turn(open_town.utility, cashier).key
         path, form = address(rule, values), "application/x-www-form-urlencoded"
         asked.clear()
         if method == "GET":
@@ -152,32 +154,32 @@ def test_no_value_breaks_a_page(town, caplog):
             reply = client.get(reply.location, buffered=True, follow_redirects=True)
         if method == "POST" and rule in ("/password", "/sign-in", "/sign-out"):
             signed_in.clear()
-            set_password(town.utility, CONSOLE, "boss", PASSWORD)
-            town.execute("DELETE FROM throttles")
+            set_password(open_town.utility, CONSOLE, "boss", PASSWORD)
+            open_town.execute("DELETE FROM throttles")
         asked.clear()
         asked.update(names)
         assert reply.status_code < 500, caplog.messages[-1][-700:]
         return reply.status_code < 400
 
     doors = []
-    for rule in share_of(town, app.url_map.iter_rules()):
+    for rule in share_of(open_town, app.url_map.iter_rules()):
         for method in sorted(rule.methods & {"GET", "POST"}):
             door = Door(
                 f"{rule} {method}".removesuffix(" POST"), [], partial(knock, rule.rule, method)
             )
             found = set(rule.arguments)
             while True:  # a view may read a field only once the ones before it are good
-                door.fields, subjects = sorted(found), Subjects(town, door.name)
+                door.fields, subjects = sorted(found), Subjects(open_town, door.name)
                 door.knock({name: good for name in found if (good := subjects.good(name))})
                 if asked - {"csrf_token"} <= found:
                     break
                 found |= asked - {"csrf_token"}
             doors.append(door)
-    knock_on(town, doors)
+    knock_on(open_town, doors)
 
 
-def test_no_value_breaks_a_route(town, caplog):
-    client = town.client()
+def test_no_value_breaks_a_route(open_town, caplog):
+    client = open_town.client()
 
     def knock(route, values):
         path = address(route.path, values)
@@ -187,19 +189,19 @@ def test_no_value_breaks_a_route(town, caplog):
         }
         who = {"auth": ("boss", PASSWORD)} if route.caller == "staff" else {}
         what = {"data": json.dumps(values)} if route.body else {"query_string": query(values)}
-        headers |= town.bearer if route.caller == "vendor" else {}
+        headers |= open_town.bearer if route.caller == "vendor" else {}
         reply = client.open(path, method=route.method, headers=headers, **who, **what)
         assert reply.status_code < 500, caplog.messages[-1][-700:]
         assert reply.status_code < 400 or TOKEN not in reply.text
         return reply.status_code < 400
 
     doors = []
-    for route in share_of(town, chain(*ROUTES)):
+    for route in share_of(open_town, chain(*ROUTES)):
         fields = fields_of(route)
         name = f"{route.path} {route.method}".removesuffix(" POST")
         usual = [field for field in fields if field != "kwh"]
         doors.append(Door(name, fields, partial(knock, route), usual))
-    knock_on(town, doors)
+    knock_on(open_town, doors)
 
 
 def commands_in(group, words=()):
@@ -212,7 +214,7 @@ def commands_in(group, words=()):
             yield (*words, word), command
 
 
-def test_no_value_breaks_a_command(town):
+def test_no_value_breaks_a_command(open_town):
     chance = random.Random(7)
 
     def knock(words, parameters, flags, values):
@@ -238,7 +240,7 @@ def test_no_value_breaks_a_command(town):
         return result.exit_code == 0
 
     doors = []
-    for words, command in share_of(town, commands_in(main)):
+    for words, command in share_of(open_town, commands_in(main)):
         flags = [each.opts[0] for each in command.params if getattr(each, "is_flag", False)]
         parameters = [each for each in command.params if each.opts[0] not in flags]
         if words != ("staff", "list"):  # --as is the same for every command
@@ -248,4 +250,4 @@ def test_no_value_breaks_a_command(town):
         usual = [each.name for each in parameters if each.required or each.name in wanted]
         fields = [each.name for each in parameters]
         doors.append(Door(" ".join(words), fields, partial(knock, words, parameters, flags), usual))
-    knock_on(town, doors)
+    knock_on(open_town, doors)

@@ -267,7 +267,8 @@ def test_a_negative_or_inexact_quantity_is_refused(kwh):
         (TIME_OF_USE.replace("23:00", "25:00"), "period 1, from: '25:00' is not a time of day"),
         ("vat_percent = 15\n" + GAS, "add prices_include_vat"),
         ("stepp = true\n" + GAS, "stepp: unknown key"),
-        ("", "it has no prices"),
+        ("", "the file is empty"),
+        ('name = "Unpriced"', "it has no prices"),
     ],
 )
 def test_an_unusable_tariff_is_refused_naming_the_place(tariff, text, fault):
