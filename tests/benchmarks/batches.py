@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 from tests.benchmarks.results import at_most, note
-from tests.benchmarks.towns import VENDORS, add_meters, new_town, settle
+from tests.benchmarks.towns import VENDORS, add_meters, new_town, settle, stored_bytes
 from tests.support.town import meter_number
 from vending.errors import Refusal
 from vending.months import add_months, first_day, month_of
@@ -35,6 +35,7 @@ def measure(database, sale_count):
 def _run_all(database, sale_count):
     with new_town(database) as town:
         month = _sell_last_month(town, sale_count)
+        note(f"Database bytes a sale, at {sale_count:,}", stored_bytes(town) / sale_count)
         register = town.home.folder / "register.csv"
         rows = (f"{meter_number(50_000_000 + n)},plain,Household {n}\n" for n in range(sale_count))
         register.write_text("meter,tariff,name\n" + "".join(rows))

@@ -72,6 +72,8 @@ def measure(database, large_meters, rounds, seconds):
         _report(measured, large_meters)
         at_most("MB in a server process", peak_megabytes(small), 150)
         if large_meters:
+            # Each thread that reads has its own connection, and on SQLite its own cache.
+            drive(large.port, lambda: large_tills.quote(as_vendor=True), 5 * seconds)
             at_most("MB in the large town", peak_megabytes(large), 150)
 
 

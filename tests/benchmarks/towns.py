@@ -90,6 +90,13 @@ def settle(town):
             connection.exec_driver_sql(statement)
 
 
+def stored_bytes(town):
+    if not town.home.database_url:
+        return town.home.sqlite_file.stat().st_size
+    with town.utility.db.read() as connection:
+        return connection.exec_driver_sql("SELECT pg_database_size(current_database())").scalar()
+
+
 def _copy(town, table, own, model):
     values = {c.name: own.get(c.name, f"t.{c.name}") for c in table.c if own.get(c.name, True)}
     source = f"(SELECT * FROM {table} t WHERE {model} LIMIT 9) t CROSS JOIN meters m"
