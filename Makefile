@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/vending demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 check: .venv/installed-dev
 	$(BIN)/ruff check
