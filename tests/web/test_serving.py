@@ -159,7 +159,11 @@ def test_a_worker_that_starts_while_the_database_is_away_sells_once_it_is_back(
         own_postgres.stop()
         assert call(server.port, *order).json["code"] == "database_unavailable"
         send_signal(server.worker_ids(), signal.SIGKILL)
-        wait_until(lambda: server.log_file.read_text().count("Started worker") == 2, "a new worker")
+        # The first worker's own line may have died with it, so they cannot be counted.
+        wait_until(
+            lambda: "Started worker" in server.log_file.read_text().partition("Respawning")[2],
+            "a new worker",
+        )
 
         refused = call(server.port, *order)
         assert (refused.status, refused.json["code"]) == (503, "database_unavailable")
