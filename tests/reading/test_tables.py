@@ -66,7 +66,7 @@ def repacked(content, change):
             [["Notes"]], [["Register"], [], ["Meter", "Name"], ["001", "Zoë"], ["002", "Dube"]]
         ),
     ],
-    # No longer: a workbook's next bytes hold the time, and every worker must find the same names.
+    # Ten bytes: a workbook's next ones hold the time, and every worker must find the same names.
     ids=lambda content: repr(content[:10]),
 )
 def test_a_table_reads_the_same_however_it_was_saved(content):
